@@ -1,5 +1,39 @@
-import { defineConfig } from "vitest/config";
+import { configDefaults, defineConfig, type TestProjectInlineConfiguration } from "vitest/config";
+import type { HostKind } from "./sandbox/nakama/host.js";
+import { findNakama } from "./sandbox/nakama/launch/nakama.js";
+import { HostReporter } from "./test/support/host-reporter.js";
+
+const onEveryHost = ["test/e2e/**/*.test.ts", "test/conformance/**/*.test.ts"];
+const timeouts = { testTimeout: 60_000, hookTimeout: 60_000 };
+const hosts: HostKind[] = findNakama() ? ["embedded", "nakama"] : ["embedded"];
+
+function hostProject(host: HostKind): TestProjectInlineConfiguration {
+  return {
+    test: {
+      ...timeouts,
+      name: host,
+      include: onEveryHost,
+      provide: { host },
+      globalSetup: host === "nakama" ? ["test/support/global-setup.ts"] : [],
+    },
+  };
+}
 
 export default defineConfig({
-  test: { include: ["**/*.test.ts"], testTimeout: 60_000, hookTimeout: 60_000 },
+  test: {
+    // Tests on a host mostly wait, so more of them run at once than a small machine has cores.
+    maxWorkers: 3,
+    reporters: ["default", new HostReporter(hosts)],
+    projects: [
+      {
+        test: {
+          ...timeouts,
+          name: "unit",
+          include: ["**/*.test.ts"],
+          exclude: [...configDefaults.exclude, ...onEveryHost],
+        },
+      },
+      ...hosts.map(hostProject),
+    ],
+  },
 });

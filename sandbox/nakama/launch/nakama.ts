@@ -1,0 +1,50 @@
+import { writeFileSync } from "node:fs";
+import { join, resolve } from "node:path";
+import { stringify } from "yaml";
+import { CREDENTIALS, LOOPBACK, type ServerConfig } from "../host.js";
+import { findExecutable, isRunnable } from "./executables.js";
+import { type Command, runToEnd } from "./server-process.js";
+
+/** The Nakama binary: `NAKAMA_BIN`, else `nakama` on `PATH`. */
+export function findNakama(): string | undefined {
+  const named = process.env.NAKAMA_BIN;
+  if (!named) return findExecutable("nakama");
+  const path = isRunnable(named) ? resolve(named) : findExecutable(named);
+  if (path) return path;
+  throw new Error(`NAKAMA_BIN is "${named}", which is not a runnable file. Point it at a Nakama binary, or unset it.`);
+}
+
+export function requireNakama(): string {
+  const binary = findNakama();
+  if (binary) return binary;
+  throw new Error("Nakama was not found. Put `nakama` on PATH, or set NAKAMA_BIN.");
+}
+
+/** Migrates the database, and gives the command that starts the server. */
+export async function prepareNakama(binary: string, config: ServerConfig, database: string): Promise<Command> {
+  // In a file, because a command line would show the module's secrets to every user of the machine.
+  const file = join(config.dataDir, "nakama.yml");
+  writeFileSync(file, stringify(nakamaConfig(config, database), { version: "1.1" }), { mode: 0o600 });
+  const common = { file: binary, cwd: config.dataDir, env: { ...process.env, NAKAMA_TELEMETRY: "0" } };
+  await runToEnd({ ...common, title: "Nakama's migration", args: ["migrate", "up", "--config", file] });
+  return { ...common, title: "Nakama", args: ["--config", file] };
+}
+
+function nakamaConfig(config: ServerConfig, database: string): object {
+  return {
+    name: config.name,
+    data_dir: config.dataDir,
+    shutdown_grace_sec: config.shutdownGraceSec,
+    database: { address: [database] },
+    socket: { address: LOOPBACK, port: config.port, server_key: CREDENTIALS.serverKey },
+    console: { address: LOOPBACK, port: config.consolePort, ...CREDENTIALS.console },
+    session: { token_expiry_sec: 7200 },
+    match: { max_empty_sec: config.maxEmptySec },
+    matchmaker: { interval_sec: config.matchmakerIntervalSec, max_tickets: config.maxTickets },
+    runtime: {
+      path: config.modulesDir,
+      http_key: CREDENTIALS.httpKey,
+      env: Object.entries(config.env).map(([name, value]) => `${name}=${value}`),
+    },
+  };
+}
