@@ -1,0 +1,17 @@
+import type { ContentfulStatusCode } from "hono/utils/http-status";
+
+/** A refusal in the shape that ODIN sends. */
+export class ApiError extends Error {
+  constructor(
+    readonly status: ContentfulStatusCode,
+    message: string,
+    readonly errors?: Record<string, string[]>,
+  ) {
+    super(message);
+  }
+}
+
+export function invalid(field: string, complaint: string): ApiError {
+  const message = `${field}: ${complaint}`;
+  return new ApiError(422, message, { [field]: [message] });
+}

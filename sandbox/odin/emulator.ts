@@ -1,0 +1,77 @@
+import { setMaxListeners } from "node:events";
+import { createServer } from "node:http";
+import { getRequestListener, type HttpBindings } from "@hono/node-server";
+import { Hono } from "hono";
+import { closeHttp, listen } from "../../sdk/server/listen.js";
+import { Fleet } from "./fleet.js";
+import { History } from "./history.js";
+import { Network } from "./network.js";
+import { PortPool } from "./published-ports.js";
+import { apiRoutes } from "./routes.js";
+import type { Server } from "./server.js";
+import type { Emulator, EmulatorOptions } from "./types.js";
+import { ENV_SECRET } from "./wire.js";
+
+/** Starts a stand-in for ODIN Fleet, with no servers yet. It is for development and tests. */
+export async function startEmulator(options: EmulatorOptions = {}): Promise<Emulator> {
+  const { appId = 42, token = "emulated-odin-api-token", host = "127.0.0.1", startDelayMs = 200 } = options;
+  const http = createServer();
+  // Longer than any client keeps an idle connection, or one would now and then be closed under a request.
+  http.keepAliveTimeout = 120_000;
+  const port = await listen(http, { host, port: options.port ?? 0 });
+  const ownAddress = host === "0.0.0.0" || host === "::" ? "127.0.0.1" : host;
+  const url = `http://${ownAddress.includes(":") ? `[${ownAddress}]` : ownAddress}:${port}/api`;
+
+  const closing = new AbortController();
+  setMaxListeners(0, closing.signal);
+  const network = new Network(closing.signal);
+  const cluster = {
+    address: options.publicAddress ?? ownAddress,
+    ports: new PortPool(host, options.portRange),
+    history: new History(),
+    startDelayMs,
+    apiEnv: { ODIN_API_URL: url, ODIN_API_TOKEN: token, ODIN_APP_ID: String(appId) },
+  };
+  const fleet = new Fleet(appId, cluster, closing.signal);
+  const server = (id: number | string): Server => {
+    const found = fleet.servers.get(Number(id));
+    if (!found) throw new Error(`The emulator has no server ${id}.`);
+    return found;
+  };
+
+  const emulator: Emulator = {
+    url,
+    appId,
+    token,
+    readOnlyToken: `read-only-${appId}`,
+    foreignToken: `foreign-${appId}`,
+    envSecret: ENV_SECRET,
+    requests: network.requests,
+    listLagMs: 0,
+    planLimit: options.planLimit ?? Number.POSITIVE_INFINITY,
+    get latencyMs(): number {
+      return network.latencyMs;
+    },
+    set latencyMs(ms) {
+      network.latencyMs = ms;
+    },
+    addServer: (spec = {}) => fleet.addServer(spec),
+    addDeployment: (spec) => fleet.addDeployment(spec),
+    removeServer: async (id) => fleet.removeServer(server(id)),
+    servers: () => [...fleet.servers.values()],
+    server,
+    inject: (fault) => network.inject(fault),
+    async close(): Promise<void> {
+      closing.abort();
+      await fleet.close();
+      await closeHttp(http);
+    },
+  };
+
+  const app = new Hono<{ Bindings: HttpBindings }>()
+    .use(network.middleware)
+    .route("/api", apiRoutes(fleet, emulator))
+    .notFound((c) => c.json({ message: `The emulator does not have ${c.req.method} ${c.req.path}.` }, 404));
+  http.on("request", getRequestListener(app.fetch, { overrideGlobalObjects: false }));
+  return emulator;
+}
