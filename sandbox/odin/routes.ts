@@ -56,26 +56,22 @@ function addReads(api: Hono, fleet: Fleet, account: Account): void {
 }
 
 function addMetadata(api: Hono, fleet: Fleet): void {
-  const write = (c: Context, change: (old: JsonObject) => JsonObject): Response => {
-    const server = serverOf(c, fleet);
-    server.replaceMetadata(change(server.metadata));
-    return c.json(server.toWire());
+  const write = (server: Server, metadata: JsonObject): Response => {
+    server.replaceMetadata(metadata);
+    return Response.json(server.toWire());
   };
-  const sent = async (c: Context): Promise<JsonObject> => tidyObject((await bodyOf(c, MetadataBody)).metadata);
 
-  api.patch("/v1/services/:server/metadata", async (c) => {
-    const patch = await sent(c);
-    return write(c, (old) => ({ ...old, ...patch }));
+  api.on(["PATCH", "PUT"], "/v1/services/:server/metadata", async (c) => {
+    const server = serverOf(c, fleet);
+    const sent = tidyObject((await bodyOf(c, MetadataBody)).metadata);
+    return write(server, c.req.method === "PUT" ? sent : { ...server.metadata, ...sent });
   });
-  api.put("/v1/services/:server/metadata", async (c) => {
-    const metadata = await sent(c);
-    return write(c, () => metadata);
-  });
-  api.delete("/v1/services/:server/metadata", (c) => write(c, () => ({})));
+  api.delete("/v1/services/:server/metadata", (c) => write(serverOf(c, fleet), {}));
   api.delete("/v1/services/:server/metadata/keys", (c) => {
+    const server = serverOf(c, fleet);
     const keys = c.req.queries("metadata[]");
     if (!keys) throw invalid("metadata", "name at least one key, as metadata[]=key");
-    return write(c, (old) => Object.fromEntries(Object.entries(old).filter(([key]) => !keys.includes(key))));
+    return write(server, Object.fromEntries(Object.entries(server.metadata).filter(([key]) => !keys.includes(key))));
   });
 }
 

@@ -1,0 +1,135 @@
+import { createHmac } from "node:crypto";
+import { describe, expect, onTestFinished, test } from "vitest";
+import { testGameServer, visitorsOf } from "../../test/support/game-server.js";
+import { testEmulator } from "../../test/support/odin.js";
+import { startGameServer } from "./index.js";
+import { planPort } from "./ports.js";
+import { readSettings } from "./settings.js";
+
+async function launcher(spec = {}) {
+  const { odin } = await testEmulator();
+  const server = await odin.addServer({ program: null, ...spec });
+  const warnings = [];
+  const launch = async (changes = {}, options = {}) => {
+    const env = {
+      ODIN_API_URL: odin.url,
+      ODIN_API_TOKEN: odin.token,
+      ODIN_SERVICE_ID: String(server.id),
+      GAME_SERVER_ADDR: "127.0.0.1:0",
+      MOCK_SERVER_ADDR: "127.0.0.1:0",
+      ...changes,
+    };
+    const log = { info: () => undefined, warn: (message) => warnings.push(message) };
+    onTestFinished((await startGameServer({ env, log, ...options })).close);
+  };
+  return { odin, server, warnings, launch };
+}
+
+describe("start-up", () => {
+  test("clears the game that a crash left in the metadata, through a failing ODIN", async () => {
+    const { odin, server, launch } = await launcher({ metadata: { instance_state: "occupied", match_id: "old" } });
+    odin.inject({ effect: { status: 500 } });
+    odin.inject({ effect: { delayMs: 0 } });
+    odin.inject({ effect: { status: 500 } });
+    await launch();
+    expect(server.metadata).toMatchObject({ instance_state: "idle", match_id: null });
+  });
+
+  test("with no ODIN_SIGNING_KEY, derives the key from the API token", async () => {
+    const { odin, server } = await testGameServer({}, { env: { ODIN_SIGNING_KEY: "" } });
+    const key = createHmac("sha256", odin.token).update("nakama-odin-fleet").digest("hex");
+    expect((await visitorsOf(server, key).start("g1")).status).toBe(200);
+  });
+});
+
+describe("fault 12 of the guide", () => {
+  test("the published ports are advertised, also unnamed ones, and again after a restart", async () => {
+    const ports = [7777, 8080].map((targetPort) => ({ name: "", targetPort }));
+    const { server } = await testGameServer({}, { ports });
+    const published = () => ({
+      game_port: server.publishedPort("game_port"),
+      control_port: server.publishedPort("control_port"),
+    });
+    expect(server.metadata).toMatchObject(published());
+    await server.restart();
+    expect(server.metadata).toMatchObject(published());
+  });
+
+  test.each([
+    ["by name", "game_port", 1, 30001, 30001],
+    ["by its target", "main", 7000, 30001, 30001],
+    ["by its published number, as the guide sets it", "main", 30001, 30001, 30001],
+    ["before it is published", "game_port", 1, null, 7000],
+  ])("the game port is found %s, and listened to on its target", (_how, name, number, publishedPort, advertise) => {
+    const ports = [
+      { name: "other", targetPort: 9, publishedPort: 10 },
+      { name, targetPort: 7000, publishedPort },
+    ];
+    expect(planPort("game_port", { number, listen: undefined }, ports)).toEqual({ listen: { port: 7000 }, advertise });
+  });
+});
+
+describe("a set-up mistake is named", () => {
+  test("every missing variable at once", () => {
+    expect(() => readSettings({ ODIN_API_TOKEN: "" })).toThrow(/ODIN_API_TOKEN is missing.*ODIN_SERVICE_ID is missing/);
+  });
+
+  test.each([
+    ["ODIN_SERVICE_ID", "12abc"],
+    ["ODIN_SERVICE_ID", "9007199254740993"],
+    ["ODIN_API_TOKEN", "secret\nvalue"],
+    ["ODIN_GAME_PORT", "70000"],
+    ["MOCK_SERVER_ADDR", "localhost"],
+    ["GAME_SERVER_ADDR", ":70000"],
+    ["ODIN_API_URL", "localhost:8700"],
+  ])("%s=%j, without quoting the value", (name, value) => {
+    const read = () => readSettings({ ODIN_API_TOKEN: "t", ODIN_SERVICE_ID: "1", [name]: value });
+    expect(read).toThrow(`${name} must`);
+    expect(read).not.toThrow(value);
+  });
+
+  test("a wrong ODIN_SERVICE_ID, an unknown token, and a token without permission", async () => {
+    const { odin, launch } = await launcher();
+    await expect(launch({ ODIN_SERVICE_ID: "5" })).rejects.toThrow("Wrong ODIN_SERVICE_ID");
+    await expect(launch({ ODIN_API_TOKEN: "typo" })).rejects.toThrow("does not know ODIN_API_TOKEN");
+    await expect(launch({ ODIN_API_TOKEN: odin.readOnlyToken })).rejects.toThrow("ODIN_API_TOKEN has no permission");
+    expect(odin.requests).toHaveLength(3);
+  });
+
+  test("the id of a stopped server", async () => {
+    const { launch, warnings } = await launcher({ status: "stopped" });
+    await launch();
+    expect(warnings).toEqual([expect.stringContaining("ODIN_SERVICE_ID")]);
+  });
+
+  test("a missing game_port, before the server is called idle", async () => {
+    const { server, launch } = await launcher({ ports: ["control_port"] });
+    await expect(launch()).rejects.toThrow("Missing game_port");
+    expect(server.metadata).toEqual({});
+  });
+
+  test("a missing control_port", async () => {
+    const { server, launch, warnings } = await launcher({ ports: ["game_port"], metadata: { control_port: 1 } });
+    await launch();
+    expect([warnings, server.metadata.control_port]).toEqual([[expect.stringContaining("Missing control_port")], null]);
+  });
+
+  test("an address in use, before the server is called idle", async () => {
+    const { odin, server, launch } = await launcher();
+    await expect(launch({ MOCK_SERVER_ADDR: new URL(odin.url).host })).rejects.toThrow(/EADDRINUSE.*MOCK_SERVER_ADDR/);
+    expect(server.metadata).toEqual({});
+  });
+
+  test("an ODIN_API_URL that does not answer, or is not ODIN", async () => {
+    const { odin, launch } = await launcher();
+    odin.inject({ effect: { status: 200, body: { hello: "world" } } });
+    await expect(launch()).rejects.toThrow("Check ODIN_API_URL");
+    odin.inject({ times: Infinity, effect: "hang" });
+    await expect(launch({}, { startTimeoutSeconds: 0.3 })).rejects.toThrow(/ODIN_API_URL.*no reply in time/);
+  });
+
+  test("an option that is no length of time", async () => {
+    const { launch } = await launcher();
+    await expect(launch({}, { noShowSeconds: Infinity })).rejects.toThrow("noShowSeconds must be");
+  });
+});
