@@ -1,0 +1,26 @@
+name: CI
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+jobs:
+  test:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 45
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with:
+          node-version: 20
+          cache: npm
+      # With this, the end-to-end tests also run on real Nakama. The runner comes with PostgreSQL.
+      - name: Take Nakama from its official image
+        run: |
+          docker cp "$(docker create heroiclabs/nakama:3.40.0):/nakama/nakama" "$RUNNER_TEMP/nakama"
+          echo "NAKAMA_BIN=$RUNNER_TEMP/nakama" >> "$GITHUB_ENV"
+      - run: bash .ci/run
