@@ -1,5 +1,6 @@
 import * as v from "valibot";
 import { SYSTEM_USER } from "../../src/nakama/host.js";
+import { isObject, type JsonObject } from "../../src/util/json.js";
 import { type Host, LOOPBACK } from "./host.js";
 
 export interface ConsoleObject {
@@ -31,7 +32,7 @@ const Page = v.object({
   next_cursor: text,
 });
 const Stored = v.object({
-  value: v.pipe(v.string(), v.parseJson(), v.record(v.string(), v.unknown())),
+  value: v.pipe(v.string(), v.parseJson(), v.custom<JsonObject>(isObject)),
   version: v.string(),
   permission_read: permission,
   permission_write: permission,

@@ -57,6 +57,9 @@ export const CREDENTIALS = {
   console: { username: "admin", password: "password" },
 } as const;
 
+/** Nakama's default is one minute, which would have clients refreshing their tokens before every call. */
+export const SESSION_SECONDS = 7200;
+
 /** Everything that one run of a server is told, with the defaults filled in. */
 export interface ServerConfig extends Required<HostSettings> {
   modulesDir: string;

@@ -13,6 +13,7 @@ export async function prepareEmbedded(config: ServerConfig): Promise<Command> {
     outdir: config.dataDir,
     outExtension: { ".js": ".cjs" },
     bundle: true,
+    minifyWhitespace: true,
     platform: "node",
     logLevel: "silent",
   });

@@ -1,7 +1,7 @@
 import { writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { stringify } from "yaml";
-import { CREDENTIALS, LOOPBACK, type ServerConfig } from "../host.js";
+import { CREDENTIALS, LOOPBACK, SESSION_SECONDS, type ServerConfig } from "../host.js";
 import { findExecutable, isRunnable } from "./executables.js";
 import { type Command, runToEnd } from "./server-process.js";
 
@@ -38,7 +38,7 @@ function nakamaConfig(config: ServerConfig, database: string): object {
     database: { address: [database] },
     socket: { address: LOOPBACK, port: config.port, server_key: CREDENTIALS.serverKey },
     console: { address: LOOPBACK, port: config.consolePort, ...CREDENTIALS.console },
-    session: { token_expiry_sec: 7200 },
+    session: { token_expiry_sec: SESSION_SECONDS },
     match: { max_empty_sec: config.maxEmptySec },
     matchmaker: { interval_sec: config.matchmakerIntervalSec, max_tickets: config.maxTickets },
     runtime: {

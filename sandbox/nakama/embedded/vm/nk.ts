@@ -1,0 +1,62 @@
+import { existsSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { lacks } from "../errors.js";
+import { filledText, maybe, refuse, text, textMap, whole } from "./arguments.js";
+import { call, thread } from "./bridge.js";
+import { CacheReader } from "./cache.js";
+import { fromGo, toGo } from "./go-values.js";
+import { cryptoFunctions } from "./nk-crypto.js";
+import { realtimeFunctions } from "./nk-realtime.js";
+import { storageFunctions } from "./nk-storage.js";
+import { type HostFunctions, hostObject } from "./realm.js";
+
+const HTTP_METHODS = ["GET", "POST", "PUT", "PATCH", "DELETE", "HEAD"];
+const DEFAULT_TIMEOUT_MS = 5000;
+
+const cache = new CacheReader(thread.cacheVersions, (key) => call("cacheGet", [key]));
+
+const systemFunctions: HostFunctions = {
+  localcacheGet: (key, fallback) => cache.get(filledText(key, "key")) ?? fallback ?? undefined,
+  localcacheDelete: (key) => call("cacheSet", [filledText(key, "key"), undefined]),
+  localcacheClear: () => call("cacheClear", []),
+
+  localcachePut(key, value, ttl): void {
+    const seconds = maybe(whole, ttl, "ttl") ?? 0;
+    if (seconds < 0) refuse("ttl", "0 or more");
+    if (typeof value !== "string" && typeof value !== "number" && typeof value !== "boolean") {
+      refuse("value", "a string, number or boolean");
+    }
+    call("cacheSet", [filledText(key, "key"), { value, expiresAt: seconds ? Date.now() + seconds * 1000 : Infinity }]);
+  },
+
+  fileRead(relative): string {
+    const path = join(thread.modulesDir, filledText(relative, "path"));
+    if (!existsSync(path)) throw new Error(`failed to open file: open ${path}: no such file or directory`);
+    return readFileSync(path, "utf8");
+  },
+
+  httpRequest(url, method, headers, body, timeout, insecure): object {
+    if (insecure) throw lacks("the insecure flag of nk.httpRequest");
+    const timeoutMs = maybe(whole, timeout, "timeout") ?? 0;
+    const request = {
+      url: filledText(url, "URL"),
+      method: text(method, "method").toUpperCase(),
+      headers: maybe(textMap, headers, "headers") ?? {},
+      body: maybe(text, body, "body") ?? "",
+      timeoutMs: timeoutMs > 0 ? timeoutMs : DEFAULT_TIMEOUT_MS,
+    };
+    if (!HTTP_METHODS.includes(request.method)) refuse("method", `one of ${HTTP_METHODS.join(", ")}`);
+    return call("httpRequest", [request]);
+  },
+};
+
+/** The functions see their arguments as Go would, and the module sees their results as Go values. */
+export function goObject(name: string, functions: HostFunctions): object {
+  const entries = Object.entries(functions).map(([key, run]) => [
+    key,
+    (...args: unknown[]) => fromGo(run(...args.map((arg) => (arg === undefined ? arg : toGo(arg))))),
+  ]);
+  return hostObject(name, Object.fromEntries(entries));
+}
+
+export const nk = goObject("nk", { ...systemFunctions, ...storageFunctions, ...cryptoFunctions, ...realtimeFunctions });
