@@ -1,4 +1,5 @@
 export const GRPC = {
+  unknown: 2,
   invalidArgument: 3,
   notFound: 5,
   alreadyExists: 6,

@@ -27,7 +27,16 @@ export async function prepareNakama(binary: string, config: ServerConfig, databa
   writeFileSync(file, stringify(nakamaConfig(config, database), { version: "1.1" }), { mode: 0o600 });
   const common = { file: binary, cwd: config.dataDir, env: { ...process.env, NAKAMA_TELEMETRY: "0" } };
   await runToEnd({ ...common, title: "Nakama's migration", args: ["migrate", "up", "--config", file] });
-  return { ...common, title: "Nakama", args: ["--config", file] };
+  return { ...common, title: "Nakama", args: ["--config", file], explainExit };
+}
+
+/** Nakama swallows a panic during its start: it logs nothing, and exits with code 0. */
+function explainExit(output: readonly string[]): string | undefined {
+  if (output.some((line) => line.includes('"level":"fatal"'))) return undefined;
+  return (
+    "Nakama ended without a word, as it does on a panic. Look in InitModule for an id that is a local variable, " +
+    "or for a statement like a.b.c() or f().g() before a registration."
+  );
 }
 
 function nakamaConfig(config: ServerConfig, database: string): object {

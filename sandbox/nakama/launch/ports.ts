@@ -29,6 +29,13 @@ export async function reservePorts(): Promise<Ports> {
   throw new Error(`No free ports on ${LOOPBACK} from ${LOWEST} up.`);
 }
 
+/** Checked before a start, or the program that has the port could answer our health check. */
+export async function requireFree(port: number): Promise<void> {
+  const server = await listen(port);
+  if (!server) throw new Error(`Cannot listen on ${LOOPBACK}:${port}: address already in use. Choose another port.`);
+  await new Promise((done) => server.close(done));
+}
+
 /** Tries again when another program took a port between our look and the server's start. */
 export async function retryOnClash<T>(start: () => Promise<T>): Promise<T> {
   for (let attempt = 1; ; attempt++) {

@@ -12,6 +12,8 @@ export interface Command extends Pick<SpawnOptions, "cwd" | "env" | "uid" | "gid
   args: string[];
   /** Ends it at once, with its children. Default SIGKILL. */
   abortSignal?: NodeJS.Signals;
+  /** Adds what the output of a server that ended by itself leaves unsaid. */
+  explainExit?(output: readonly string[]): string | undefined;
 }
 
 export interface ServerProcess {
@@ -25,7 +27,8 @@ interface Running extends ServerProcess {
 }
 
 function launch(command: Command, onLine: (line: string) => void): Running {
-  const { title: _title, file, args, abortSignal = "SIGKILL", ...options } = command;
+  const { file, args, cwd, env, uid, gid, abortSignal = "SIGKILL" } = command;
+  const options = { cwd, env, uid, gid };
   // Detached, so that Ctrl-C reaches only us, and we stop Nakama before its database.
   const child = spawn(file, args, { ...options, detached: true, windowsHide: true, stdio: ["ignore", "pipe", "pipe"] });
   child.on("error", (error) => onLine(error.message));
@@ -75,6 +78,7 @@ export async function startServer(
     }
     await sleep(20);
   }
+  const reason = state === "starting" ? `Gave up after ${START_TIMEOUT_MS / 1000} s.` : command.explainExit?.(output);
   await server.end(command.abortSignal ?? "SIGKILL");
-  throw new Error(`${command.title} did not start:\n${output.join("\n")}`);
+  throw new Error([`${command.title} did not start:`, ...output, reason ?? ""].join("\n").trimEnd());
 }

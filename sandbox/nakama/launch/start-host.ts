@@ -5,7 +5,7 @@ import { provideDatabase } from "./database.js";
 import { prepareEmbedded } from "./embedded.js";
 import { makeTempFolder } from "./janitor.js";
 import { prepareNakama, requireNakama } from "./nakama.js";
-import { reservePorts, retryOnClash } from "./ports.js";
+import { requireFree, reservePorts, retryOnClash } from "./ports.js";
 import { type ServerProcess, startServer } from "./server-process.js";
 import { type Teardown, withTeardown } from "./teardown.js";
 
@@ -20,6 +20,7 @@ export async function startHost(kind: HostKind, options: HostOptions): Promise<H
 
 async function launch(kind: HostKind, options: HostOptions, teardown: Teardown): Promise<Host> {
   const config = await configure(options, teardown);
+  for (const port of [config.port, config.consolePort]) await requireFree(port);
   const command =
     kind === "nakama"
       ? await prepareNakama(requireNakama(), config, await provideDatabase(options.database, teardown))

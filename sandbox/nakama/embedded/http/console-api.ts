@@ -67,7 +67,11 @@ export function consoleApi({ module, storage, accounts }: Server): App {
 
   app.put(OBJECT, async (context) => {
     const write = { ...context.req.param(), ...(await bodyOf(context, Content)) };
-    return reply(storage.update([write], [], "server").map(wireAck)[0] ?? {});
+    try {
+      return reply(storage.update([write], [], "server").map(wireAck)[0] ?? {});
+    } catch (error) {
+      throw new ApiError(GRPC.unknown, messageOf(error)); // Nakama's console loses the code.
+    }
   });
 
   app.delete(`${OBJECT}/:version?`, ({ req }) => {

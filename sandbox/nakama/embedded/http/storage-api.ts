@@ -3,9 +3,10 @@ import { SYSTEM_USER } from "../../../../src/nakama/host.js";
 import { isObject, tryParseJson } from "../../../../src/util/json.js";
 import { timestamp } from "../clock.js";
 import type { Row, Write } from "../data/storage.js";
+import { isUuid } from "../ids.js";
 import { type Schema, text } from "../protocol/fields.js";
 import type { Server } from "../server.js";
-import { type App, bodyOf, limitOf, reply, requireCaller } from "./app.js";
+import { type App, bodyOf, invalid, limitOf, reply, requireCaller } from "./app.js";
 
 const name = v.pipe(v.string(), v.nonEmpty());
 const Key = v.object({ collection: name, key: name, version: text, user_id: text });
@@ -37,6 +38,9 @@ export function addStorageApi(app: App, { storage }: Server): void {
   app.post("/v2/storage", async (context) => {
     const { userId } = await requireCaller(context);
     const { object_ids } = await bodyOf(context, Keys);
+    if (object_ids.some(({ user_id }) => user_id === SYSTEM_USER || (user_id !== "" && !isUuid(user_id)))) {
+      throw invalid("Invalid user ID. Leave it out to read what the system owns.");
+    }
     const rows = storage.read(
       object_ids.map(({ collection, key, user_id }) => ({ collection, key, userId: user_id || SYSTEM_USER })),
     );
