@@ -146,7 +146,8 @@ components:
 
   parameters:
     app: { name: app, in: path, required: true, description: ODIN_APP_ID., schema: { type: integer } }
-    dockerService: { name: dockerService, in: path, required: true, description: A server's id., schema: { type: integer } }
+    dockerService:
+      { name: dockerService, in: path, required: true, description: A server's id., schema: { type: integer } }
     appLocationSetting:
       { name: appLocationSetting, in: path, required: true, description: A deployment's id., schema: { type: integer } }
 
@@ -172,8 +173,23 @@ components:
       type: object
       description: The real object has more fields. One of them, `env`, can hold secrets, so never pass it on whole.
       required:
-        [id, appLocationSettingId, name, status, status_message, isHealthy, isStopped, isPending, isNotFound,
-         maintenance, ports, location, metadata, createdAt, updatedAt]
+        [
+          id,
+          appLocationSettingId,
+          name,
+          status,
+          status_message,
+          isHealthy,
+          isStopped,
+          isPending,
+          isNotFound,
+          maintenance,
+          ports,
+          location,
+          metadata,
+          createdAt,
+          updatedAt,
+        ]
       properties:
         id: { type: integer }
         appLocationSettingId: { type: integer, description: Its deployment. }

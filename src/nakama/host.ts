@@ -31,6 +31,7 @@ export interface StorageKey {
 
 export interface StorageObject extends StorageKey {
   version: string;
+  permissionWrite: number;
   value: Record<string, unknown>;
 }
 
@@ -96,6 +97,7 @@ export interface Nakama {
   ): HttpResponse;
   matchCreate(module: string, params: Record<string, string>): string;
   matchGet(id: string): object | null;
+  matchSignal(id: string, data: string): string;
   matchList(
     limit: number,
     authoritative?: boolean | null,

@@ -17,3 +17,22 @@ export function tryParseJson(text: string): unknown {
     return undefined;
   }
 }
+
+/**
+ * A copy made of plain values, for anything that crosses to or from Go. Nakama would write `undefined` as null,
+ * PostgreSQL refuses a NUL, and the objects that Nakama hands out are slow wrappers with no fixed key order.
+ */
+export function plainCopy(value: object): JsonObject {
+  const text = JSON.stringify(value);
+  const safe = text.includes("\\u0000")
+    ? text.replace(/\\\\|\\u0000/g, (found) => (found === "\\\\" ? found : "\uFFFD"))
+    : text;
+  return JSON.parse(safe);
+}
+
+/** JSON text that is the same for equal values, whatever the order of their keys. */
+export function canonicalJson(value: unknown): string {
+  return JSON.stringify(value, (_key, part: unknown) =>
+    isObject(part) ? Object.fromEntries(Object.entries(part).sort(([a], [b]) => (a < b ? -1 : 1))) : part,
+  );
+}

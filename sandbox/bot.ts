@@ -1,0 +1,127 @@
+import { randomUUID } from "node:crypto";
+import { EventEmitter, once } from "node:events";
+import { Client, type MatchmakerMatched, type Session, type Socket } from "@heroiclabs/nakama-js";
+import { WebSocket } from "ws";
+import { GAME_NOTIFICATION, type GameView } from "../src/game/view.js";
+import { TICKET_NOTIFICATION, type TicketView } from "../src/matchmaker/ticket-view.js";
+import type { RpcId, RpcReply, RpcRequest } from "../src/rpc/table.js";
+import { type Host, LOOPBACK } from "./nakama/host.js";
+
+// nakama-js expects a browser's WebSocket, which Node 20 lacks.
+Object.assign(globalThis, { WebSocket });
+
+type Address = Pick<Host, "port" | "serverKey">;
+const PATIENCE_MS = 30_000;
+
+/** A player on the stock nakama-js SDK, who remembers all that Nakama has sent. */
+export class Bot {
+  readonly tickets: TicketView[] = [];
+  readonly games: GameView[] = [];
+  readonly matches: MatchmakerMatched[] = [];
+  socket: Socket;
+  private readonly news = new EventEmitter();
+
+  private constructor(
+    private readonly host: Address,
+    readonly client: Client,
+    readonly session: Session,
+  ) {
+    this.socket = client.createSocket();
+  }
+
+  /** A new account, with no socket yet. */
+  static async signUp(host: Address, vars?: Record<string, string>): Promise<Bot> {
+    const client = new Client(host.serverKey, LOOPBACK, String(host.port), false, PATIENCE_MS);
+    return new Bot(host, client, await client.authenticateDevice(randomUUID(), true, undefined, vars));
+  }
+
+  get userId(): string {
+    return this.session.user_id ?? "";
+  }
+
+  /** Opens a new socket, as a game does when it starts. */
+  async connect(): Promise<this> {
+    this.socket = this.client.createSocket(false, false, undefined, PATIENCE_MS);
+    this.socket.onnotification = ({ code, content }) => {
+      const list: object[] =
+        code === TICKET_NOTIFICATION.code ? this.tickets : code === GAME_NOTIFICATION.code ? this.games : [];
+      list.push(content ?? {});
+      this.news.emit("news");
+    };
+    this.socket.onmatchmakermatched = (matched) => {
+      this.matches.push(matched);
+      this.news.emit("news");
+    };
+    await this.socket.connect(this.session, false);
+    return this;
+  }
+
+  disconnect(): void {
+    this.socket.disconnect(false);
+  }
+
+  rpc<Id extends RpcId>(id: Id, request: RpcRequest<Id>): Promise<RpcReply<Id>> {
+    return callRpc(this.host, `Bearer ${this.session.token}`, id, request);
+  }
+
+  /** Resolves with the first thing that `find` returns, asking again whenever a message comes. */
+  async until<T>(find: (bot: this) => T | undefined, timeoutMs: number = PATIENCE_MS): Promise<T> {
+    const signal = AbortSignal.timeout(timeoutMs);
+    for (;;) {
+      const found = find(this);
+      if (found !== undefined) return found;
+      await once(this.news, "news", { signal }).catch(() => {
+        const heard = {
+          tickets: this.tickets.map((it) => it.status),
+          games: this.games.map((it) => [it.state, it.reason]),
+        };
+        throw new Error(`The player waited ${timeoutMs} ms in vain, and has heard ${JSON.stringify(heard)}.`);
+      });
+    }
+  }
+}
+
+export class RpcError extends Error {
+  constructor(
+    message: string,
+    readonly status: number,
+  ) {
+    super(message);
+  }
+}
+
+/** Calls an RPC over HTTP. A string request is sent as it is. */
+export async function callRpc<Id extends RpcId>(
+  { port }: Pick<Host, "port">,
+  authorization: string,
+  id: Id,
+  request: RpcRequest<Id> | string,
+): Promise<RpcReply<Id>> {
+  const body = typeof request === "string" ? request : JSON.stringify(request);
+  const response = await fetch(`http://${LOOPBACK}:${port}/v2/rpc/${id}?unwrap`, {
+    method: "POST",
+    headers: { authorization },
+    body,
+  });
+  const reply = JSON.parse(await response.text());
+  if (!response.ok) throw new RpcError(reply.message ?? reply.error, response.status);
+  return reply;
+}
+
+export function asAdmin({ httpKey }: Pick<Host, "httpKey">): string {
+  return `Basic ${Buffer.from(`${httpKey}:`).toString("base64")}`;
+}
+
+/** Connects to a game server that runs our SDK, and resolves with its welcome. A refusal rejects. */
+export function enterGame(
+  ip: string,
+  port: number,
+  seatToken: string,
+): Promise<{ socket: WebSocket; welcome: unknown }> {
+  return new Promise((resolve, reject) => {
+    const socket = new WebSocket(`ws://${ip}:${port}/?token=${seatToken}`);
+    socket.on("error", reject);
+    socket.once("close", (code) => reject(new Error(`The game server closed the connection (${code}).`)));
+    socket.once("message", (data) => resolve({ socket, welcome: JSON.parse(String(data)) }));
+  });
+}

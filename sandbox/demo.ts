@@ -1,0 +1,38 @@
+import { setTimeout } from "node:timers/promises";
+import { Bot, enterGame } from "./bot.js";
+import type { Host } from "./nakama/index.js";
+import type { Emulator } from "./odin/index.js";
+
+const PATIENCE_MS = 30_000;
+
+/** Plays one duel as a game client would, and says what happens. Rejects if any step fails. */
+export async function playDuel(host: Host, odin: Emulator, say: (line: string) => void): Promise<void> {
+  const bots = await Promise.all([1, 2].map(async () => (await Bot.signUp(host)).connect()));
+  try {
+    for (const [index, bot] of bots.entries()) {
+      await bot.socket.addMatchmaker("*", 2, 2, { queue: "duel" });
+      say(`Player ${index + 1} queued with addMatchmaker({ queue: "duel" }).`);
+    }
+    const connections = [];
+    for (const [index, bot] of bots.entries()) {
+      const { self, token } = await bot.until(({ matches }) => matches[0]);
+      const { ip_address = "", team } = self.string_properties ?? {};
+      const port = self.numeric_properties?.port ?? 0;
+      connections.push(await enterGame(ip_address, port, token));
+      say(`Player ${index + 1} is on team ${team}, and connected to ${ip_address}:${port} with a seat token.`);
+    }
+    connections[0]?.socket.send(JSON.stringify({ type: "resign" }));
+    const [ended] = await Promise.all(
+      bots.map((bot) => bot.until(({ games }) => games.find(({ state }) => state === "ENDED"))),
+    );
+    say(`Player 1 resigned, and both heard that game ${ended?.game_id} is over.`);
+
+    const server = odin.server(ended?.instance_id ?? "");
+    for (const deadline = Date.now() + PATIENCE_MS; server.metadata.instance_state !== "idle"; await setTimeout(20)) {
+      if (Date.now() > deadline) throw new Error(`Server ${server.id} did not return to idle.`);
+    }
+    say(`Server ${server.id} is idle again.`);
+  } finally {
+    for (const bot of bots) bot.disconnect();
+  }
+}

@@ -1,0 +1,116 @@
+import type * as v from "valibot";
+import { checkListQuery, type ServerFilter } from "../fleet/query.js";
+import { compileRuleSet, type RuleSet } from "../matchmaker/rules/index.js";
+import { messageOf } from "../util/errors.js";
+import { isObject } from "../util/json.js";
+import { check, formatMistake, type Mistake } from "../util/schema.js";
+import { quote, suggestName } from "../util/spelling.js";
+import { FileError, type JsonPath, type JsonSource, parseJsonFile, partOf } from "./json-file.js";
+import { Config, type FleetConfig, QueueConfig, type ScalingConfig, StoredAttribute } from "./schema.js";
+import type { Variables } from "./variables.js";
+
+export interface Queue extends Omit<v.InferOutput<typeof QueueConfig>, "rule_set" | "servers" | "stored_attributes"> {
+  readonly name: string;
+  readonly ruleSet: RuleSet;
+  readonly servers: ServerFilter | undefined;
+  readonly storedAttributes: ReadonlyMap<string, StoredAttribute>;
+}
+
+export interface Settings extends Variables {
+  readonly fleet: FleetConfig;
+  readonly queues: ReadonlyMap<string, Queue>;
+  readonly scaling: readonly ScalingConfig[];
+  readonly warnings: readonly string[];
+}
+
+/** Gives the text of a file beside the bundle, or `undefined` when there is no such file. */
+export type ReadFile = (path: string) => string | undefined;
+
+const DEFAULT_FILE = "odin.json";
+const QUEUE_NAME = /^[\w.-]{1,128}$/;
+
+/** Reads odin.json and the rule sets that it names. Throws a `FileError` for any mistake in them. */
+export function loadSettings(variables: Variables, readFile: ReadFile): Settings {
+  const file = variables.configFile ?? DEFAULT_FILE;
+  const text = readFile(file);
+  if (text === undefined && variables.configFile !== undefined) {
+    throw new FileError(`ODIN_CONFIG names ${quote(file)}, but there is no such file under Nakama's runtime.path.`);
+  }
+  const source = parseJsonFile(file, text ?? "{}");
+  if (!isObject(source.value)) fail(source, [{ path: [], message: "expected a JSON object." }]);
+  const config = checked(source, check(Config, source.value));
+  checkScaling(source, config.scaling);
+  const queues = Object.entries(config.queues).map(([name, value]) => loadQueue(source, name, value, readFile));
+  return {
+    ...variables,
+    fleet: config.fleet,
+    queues: new Map(queues.map((queue) => [queue.name, queue])),
+    scaling: config.scaling,
+    warnings: queues.flatMap((queue) => queue.ruleSet.warnings),
+  };
+}
+
+function loadQueue(source: JsonSource, name: string, value: unknown, readFile: ReadFile): Queue {
+  const at = ["queues", name];
+  if (!QUEUE_NAME.test(name)) {
+    fail(source, [{ path: at, message: 'a queue name has 1 to 128 letters, digits, "_", "-" or ".".' }]);
+  }
+  const { rule_set, servers, stored_attributes, ...config } = checked(source, check(QueueConfig, value, at));
+  if (config.hosting !== "fleet" && config.backfill === "automatic") {
+    fail(source, [{ path: [...at, "backfill"], message: 'only a queue with hosting "fleet" can backfill.' }]);
+  }
+  const ruleSet = compileRuleSet(ruleSetSource(source, [...at, "rule_set"], rule_set, readFile), {
+    requestTimeoutSeconds: config.request_timeout_seconds,
+  });
+  const declared = ruleSet.attributes.map((attribute) => attribute.name);
+  const storedAttributes = Object.entries(stored_attributes).map(([attribute, place]) => {
+    const path = [...at, "stored_attributes", attribute];
+    if (!declared.includes(attribute)) {
+      fail(source, [{ path, message: `the rule set has no such attribute. ${suggestName(attribute, declared)}` }]);
+    }
+    return [attribute, checked(source, check(StoredAttribute, place, path))] as const;
+  });
+  return {
+    ...config,
+    name,
+    ruleSet,
+    servers: servers === undefined ? undefined : checked(source, checkListQuery(servers, [...at, "servers"])).filter,
+    storedAttributes: new Map(storedAttributes),
+  };
+}
+
+function ruleSetSource(source: JsonSource, path: JsonPath, given: string | object, readFile: ReadFile): JsonSource {
+  if (typeof given !== "string") return partOf(source, path, given);
+  // A path typed on Windows must still work inside Nakama's container.
+  const file = given.replaceAll("\\", "/");
+  let text: string | undefined;
+  try {
+    text = readFile(file);
+  } catch (error) {
+    fail(source, [{ path, message: `${quote(given)} cannot be read: ${messageOf(error)}` }]);
+  }
+  if (text === undefined)
+    fail(source, [{ path, message: `there is no file ${quote(given)} under Nakama's runtime.path.` }]);
+  return parseJsonFile(file, text);
+}
+
+function checkScaling(source: JsonSource, scaling: readonly ScalingConfig[]): void {
+  scaling.forEach(({ deployment_id, min, max }, index) => {
+    if (min > max) fail(source, [{ path: ["scaling", index, "min"], message: `${min} is more than max, ${max}.` }]);
+    if (scaling.findIndex((other) => other.deployment_id === deployment_id) < index) {
+      fail(source, [
+        { path: ["scaling", index, "deployment_id"], message: `deployment ${deployment_id} is listed twice.` },
+      ]);
+    }
+  });
+}
+
+function checked<T>(source: JsonSource, result: { value: T; mistakes?: undefined } | { mistakes: Mistake[] }): T {
+  return result.mistakes ? fail(source, result.mistakes) : result.value;
+}
+
+function fail(source: JsonSource, mistakes: readonly Mistake[]): never {
+  throw new FileError(
+    mistakes.map((mistake) => `${source.locate(mistake.path)}: ${formatMistake(mistake)}`).join("\n"),
+  );
+}

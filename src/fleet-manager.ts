@@ -1,0 +1,37 @@
+import type { Env } from "./env.js";
+import type { Caller } from "./rpc/caller.js";
+import { perform } from "./rpc/rpc.js";
+import { RPCS, type RpcReply, type RpcRequest } from "./rpc/table.js";
+import type { JsonObject } from "./util/json.js";
+
+/** Nakama's Go `FleetManager`, for TypeScript. Each method does what its admin RPC does, and throws a `Refusal`. */
+export interface FleetManager {
+  list(query?: JsonObject | string, limit?: number, cursor?: string): RpcReply<"odin_fleet_list">;
+  get(id: string): RpcReply<"odin_fleet_get">;
+  update(id: string, playerCount?: number, metadata?: JsonObject): RpcReply<"odin_fleet_update">;
+  /** Returns at once. The outcome goes to the players, and to `onGameStarted` or `onGameFailed`. */
+  create(
+    maxPlayers: number,
+    userIds: string[],
+    latencies?: RpcRequest<"odin_fleet_create">["latencies"],
+    metadata?: JsonObject,
+  ): RpcReply<"odin_fleet_create">;
+  join(id: string, userIds: string[], team?: string): RpcReply<"odin_fleet_join">;
+  delete(id: string, force?: boolean): void;
+  drain(id: string, drain?: boolean): RpcReply<"odin_fleet_drain">;
+}
+
+const ADMIN: Caller = { kind: "admin" };
+
+export function fleetManager(env: Env): FleetManager {
+  return {
+    list: (query, limit, cursor) => perform(env, RPCS.odin_fleet_list, { query, limit, cursor }, ADMIN),
+    get: (id) => perform(env, RPCS.odin_fleet_get, { id }, ADMIN),
+    update: (id, player_count, metadata) => perform(env, RPCS.odin_fleet_update, { id, player_count, metadata }, ADMIN),
+    create: (max_players, user_ids, latencies, metadata) =>
+      perform(env, RPCS.odin_fleet_create, { max_players, user_ids, latencies, metadata }, ADMIN),
+    join: (id, user_ids, team) => perform(env, RPCS.odin_fleet_join, { id, user_ids, team }, ADMIN),
+    delete: (id, force) => void perform(env, RPCS.odin_fleet_delete, { id, force }, ADMIN),
+    drain: (id, drain) => perform(env, RPCS.odin_fleet_drain, { id, drain }, ADMIN),
+  };
+}

@@ -1,0 +1,72 @@
+import type { Env } from "../env.js";
+import type { Collection } from "../nakama/storage/collection.js";
+import type { Transaction } from "../nakama/storage/transaction.js";
+import { type Millis, SECOND } from "../util/time.js";
+import { PLACER } from "./server.js";
+
+/** Names one claim on one server. A server's later claims have other ids, so late work for this one does nothing. */
+export interface ClaimRef {
+  server_id: string;
+  claim_id: string;
+}
+
+/** In every state but `playing`, an errand is pending that will move the claim on. */
+export type Claim = { claim_id: string; since: Millis } & (
+  | { state: "handing_over"; game_id: string }
+  | { state: "playing"; game_id: string; player_count: number; boot_id?: string }
+  /** The game is over, and the server has yet to say that it is idle. */
+  | { state: "ending"; game_id: string }
+  | { state: "set_aside"; game_id: string; reason: string }
+  | { state: "starting" | "stopping" }
+);
+
+/** ODIN has no reservation, so ours is one versioned write of this record. */
+export interface ServerUse {
+  claim: Claim | null;
+  released_at: Millis;
+  /** Hand-overs and games that went wrong since the last one that did not. */
+  failures: number;
+  draining: boolean;
+  /** Counts only once the server has left ODIN's list. */
+  expires_at?: Millis;
+}
+
+export const claims: Collection<ServerUse> = { name: "odin_claims", format: 1, followers: () => [PLACER] };
+
+export const NEVER_USED: ServerUse = { claim: null, released_at: 0, failures: 0, draining: false };
+
+export function getUse(tx: Transaction, serverId: string): ServerUse {
+  return tx.get(claims, serverId) ?? NEVER_USED;
+}
+
+/** The claim, unless it has ended. */
+export function getClaim(tx: Transaction, { server_id, claim_id }: ClaimRef): Claim | undefined {
+  const { claim } = getUse(tx, server_id);
+  return claim?.claim_id === claim_id ? claim : undefined;
+}
+
+export function updateUse(env: Env, tx: Transaction, serverId: string, change: Partial<ServerUse>): void {
+  const use = { ...getUse(tx, serverId), ...change };
+  tx.put(claims, serverId, {
+    ...use,
+    expires_at: use.claim ? undefined : env.now() + env.settings.fleet.keep_seconds * SECOND,
+  });
+}
+
+/** Claims a server unless it is claimed or draining. */
+export function tryClaim(
+  env: Env,
+  tx: Transaction,
+  serverId: string,
+  purpose: { state: "handing_over"; game_id: string } | { state: "starting" | "stopping" },
+): ClaimRef | undefined {
+  const use = getUse(tx, serverId);
+  if (use.claim || use.draining) return undefined;
+  const claim_id = env.crypto.uuid();
+  updateUse(env, tx, serverId, { claim: { ...purpose, claim_id, since: env.now() } });
+  return { server_id: serverId, claim_id };
+}
+
+export function release(env: Env, tx: Transaction, ref: ClaimRef, change: Partial<ServerUse> = {}): void {
+  if (getClaim(tx, ref)) updateUse(env, tx, ref.server_id, { ...change, claim: null, released_at: env.now() });
+}

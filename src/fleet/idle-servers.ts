@@ -1,0 +1,71 @@
+import { Line } from "../util/line.js";
+import type { Millis } from "../util/time.js";
+import { compareRanks, type LocationNeeds, type Rank, rankPlace } from "./locations.js";
+import type { Place } from "./odin/wire.js";
+import { matchesFilter, type ServerFilter } from "./query.js";
+import type { Server } from "./server.js";
+
+export interface GameNeeds extends LocationNeeds {
+  filter?: ServerFilter;
+}
+
+interface IdleServer {
+  server: Server;
+  since: Millis;
+}
+
+function longestIdleFirst(a: IdleServer, b: IdleServer): number {
+  return a.since - b.since || Number(a.server.id) - Number(b.server.id);
+}
+
+/** The servers that can take a game, by city, so that a choice costs the number of cities and not of servers. */
+export class IdleServers {
+  private readonly cities = new Map<string, { place: Place; line: Line<IdleServer>; lacks: Set<ServerFilter> }>();
+  private readonly cityOf = new Map<string, string>();
+
+  get size(): number {
+    return this.cityOf.size;
+  }
+
+  add(server: Server, since: Millis): void {
+    const { place } = server;
+    if (this.cityOf.get(server.id) !== place.city) this.remove(server.id);
+    const city = this.cities.get(place.city) ?? {
+      place,
+      line: new Line(longestIdleFirst),
+      lacks: new Set<ServerFilter>(),
+    };
+    city.line.set(server.id, { server, since });
+    city.lacks.clear();
+    this.cities.set(place.city, city);
+    this.cityOf.set(server.id, place.city);
+  }
+
+  remove(id: string): void {
+    const city = this.cityOf.get(id);
+    if (city !== undefined) this.cities.get(city)?.line.delete(id);
+    this.cityOf.delete(id);
+  }
+
+  /** The best place wins; the longest idle breaks a tie, so servers take turns however the list changes. */
+  choose(needs: GameNeeds, now: Millis): Server | undefined {
+    const { filter } = needs;
+    let best: { idle: IdleServer; rank: Rank } | undefined;
+    for (const { place, line, lacks } of this.cities.values()) {
+      if (line.size === 0 || (filter && lacks.has(filter))) continue;
+      const rank = rankPlace(place, needs, now);
+      if (!rank) continue;
+      const idle = firstMatching(line, filter);
+      if (!idle) {
+        if (filter) lacks.add(filter);
+      } else if (!best || (compareRanks(rank, best.rank) || longestIdleFirst(idle, best.idle)) < 0)
+        best = { idle, rank };
+    }
+    return best?.idle.server;
+  }
+}
+
+function firstMatching(line: Line<IdleServer>, filter: ServerFilter | undefined): IdleServer | undefined {
+  for (const idle of line.values()) if (!filter || matchesFilter(idle.server, filter)) return idle;
+  return undefined;
+}

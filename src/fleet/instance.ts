@@ -1,0 +1,76 @@
+import * as v from "valibot";
+import type { FleetConfig } from "../config/schema.js";
+import { own } from "../util/json.js";
+import { anyObject, integerFrom } from "../util/schema.js";
+import { quote } from "../util/spelling.js";
+import { isBlank, type OdinPort, type OdinServer, readPortNumber } from "./odin/wire.js";
+
+export const ConnectionInfo = v.object({ ip_address: v.string(), dns_name: v.string(), port: integerFrom(1, 65_535) });
+export type ConnectionInfo = v.InferOutput<typeof ConnectionInfo>;
+
+/** A server as Nakama's FleetManager describes it. */
+export const Instance = v.object({
+  id: v.string(),
+  /** `null` while the server has no address or no game port. */
+  connection_info: v.nullable(ConnectionInfo),
+  create_time: v.nullable(v.string()),
+  player_count: v.number(),
+  status: v.string(),
+  metadata: anyObject,
+  /** ODIN's city. */
+  location: v.string(),
+});
+export type Instance = v.InferOutput<typeof Instance>;
+
+/**
+ * Turns ODIN's server into an Instance, for fleets with other conventions. `standard` is what the module would have
+ * made. Placement reads the result's `connection_info` and `metadata.instance_state`, and filters read its `metadata`.
+ */
+export type Converter = (server: OdinServer, standard: Instance) => Instance;
+
+/** Neither field is set for a port that the server does not declare. */
+export interface PortLookup {
+  port?: number;
+  flaw?: string;
+}
+
+export function standardInstance(server: OdinServer, { game_port }: Pick<FleetConfig, "game_port">): Instance {
+  const { port } = findPort(server, game_port);
+  const address = server.node?.address;
+  const created = Date.parse(server.createdAt ?? "");
+  // Reversed, so that the first of two ports with one name wins, as it does in `findPort`.
+  const named = server.ports.filter((it) => it.name !== "" && it.publishedPort !== null).reverse();
+  return {
+    id: String(server.id),
+    connection_info: address && port ? { ip_address: address, dns_name: "", port } : null,
+    create_time: Number.isNaN(created) ? null : new Date(created).toISOString(),
+    player_count: playerCount(server),
+    status: server.status,
+    metadata: { ...server.metadata, ...Object.fromEntries(named.map((it) => [it.name, it.publishedPort])) },
+    location: server.location.city,
+  };
+}
+
+/** The port that the outside must use: a Fleet port of that name, or else the metadata value of that name. */
+export function findPort(server: OdinServer, name: string, protocol?: OdinPort["protocol"]): PortLookup {
+  const published = (ports: OdinPort[]): PortLookup => {
+    const open = ports.filter((it) => it.publishedPort !== null);
+    const port = (open.find((it) => it.protocol === protocol) ?? open[0])?.publishedPort;
+    return port ? { port } : { flaw: `ODIN has not assigned a published port to ${name} yet.` };
+  };
+  const named = server.ports.filter((it) => it.name === name);
+  if (named.length > 0) return published(named);
+
+  const value = own(server.metadata, name);
+  if (isBlank(value)) return {};
+  const port = readPortNumber(value);
+  if (port === undefined)
+    return { flaw: `the metadata ${name} is not a port number: ${quote(JSON.stringify(value))}.` };
+  const inside = server.ports.filter((it) => it.targetPort === port);
+  return inside.length > 0 ? published(inside) : { port };
+}
+
+function playerCount({ metadata: { player_count, user_ids, instance_state } }: OdinServer): number {
+  if (typeof player_count === "number") return player_count;
+  return instance_state === "occupied" && Array.isArray(user_ids) ? user_ids.length : 0;
+}

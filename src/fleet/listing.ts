@@ -1,0 +1,73 @@
+import { Refusal } from "../util/errors.js";
+import { canonicalJson } from "../util/json.js";
+import { type OdinServer, readServer, type ServerPage } from "./odin/wire.js";
+import type { ListQuery } from "./query.js";
+
+/** Where a listing goes on. It rests on an id, so servers that come or go meanwhile cause no gap and no repeat. */
+export interface Position {
+  afterId: number;
+  /** The page of ODIN's on which that id was last seen. */
+  page: number;
+  /** Matches still to pass over, for a query with `Pages`. */
+  skip: number;
+}
+
+export interface Source<T> {
+  page(number: number): ServerPage;
+  /** `undefined` for a server that does not match. */
+  select(server: OdinServer): T | undefined;
+  hasTime(): boolean;
+}
+
+/** Up to `limit` matches after a position, and the position after them unless they are the last. */
+export function listFrom<T>(source: Source<T>, start: Position, limit: number): { items: T[]; next?: Position } {
+  const items: T[] = [];
+  const at = { ...start };
+  let number = start.page;
+  let total: number | undefined;
+  let mayHaveShifted = start.afterId > 0;
+  for (let reads = 0; reads === 0 || source.hasTime(); reads++) {
+    const page = source.page(number);
+    const servers = page.entries.flatMap((entry) => readServer(entry) ?? []).sort((a, b) => a.id - b.id);
+    mayHaveShifted ||= total !== undefined && page.total < total;
+    total = page.total;
+    // Servers ahead of ours have left, so the next ones may have slid onto an earlier page.
+    if (mayHaveShifted && number > 1 && (servers[0]?.id ?? Infinity) > at.afterId) {
+      number = Math.min(number - 1, page.lastPage);
+      at.page = number;
+      continue;
+    }
+    mayHaveShifted = false;
+    for (const server of servers) {
+      if (server.id <= at.afterId) continue;
+      const item = source.select(server);
+      if (item !== undefined) {
+        if (items.length === limit) return { items, next: at };
+        if (at.skip > 0) at.skip--;
+        else items.push(item);
+      }
+      at.afterId = server.id;
+      at.page = number;
+    }
+    if (number++ >= page.lastPage) return { items };
+  }
+  return { items, next: at };
+}
+
+export function writeCursor({ afterId, page, skip }: Position, query: ListQuery): string {
+  return [afterId, page, skip, checksum(query)].join("-");
+}
+
+export function readCursor(cursor: string, query: ListQuery): Position {
+  const [, afterId, page, skip, sum] = /^(\d{1,16})-([1-9]\d{0,5})-(\d{1,9})-(\w+)$/.exec(cursor) ?? [];
+  if (sum === checksum(query)) return { afterId: Number(afterId), page: Number(page), skip: Number(skip) };
+  const cause = sum === undefined ? "this is not a cursor" : "this cursor belongs to another query";
+  throw new Refusal("invalid_argument", `cursor: ${cause}. Pass the one from the last reply, with the same query.`);
+}
+
+function checksum({ filter }: ListQuery): string {
+  const text = canonicalJson({ ...filter, terms: filter.terms.map(canonicalJson).sort() });
+  let sum = 0;
+  for (let index = 0; index < text.length; index++) sum = (Math.imul(sum, 31) + text.charCodeAt(index)) >>> 0;
+  return sum.toString(36);
+}

@@ -1,0 +1,134 @@
+import * as v from "valibot";
+import type { Env } from "../env.js";
+import { Refusal } from "../util/errors.js";
+import {
+  anyObject,
+  closedObject,
+  expected,
+  flag,
+  formatMistake,
+  integerFrom,
+  textLike,
+  textOf,
+} from "../util/schema.js";
+import { SECOND } from "../util/time.js";
+import { claims, getUse, type ServerUse, updateUse } from "./claims.js";
+import { Instance } from "./instance.js";
+import { listFrom, readCursor, type Source, writeCursor } from "./listing.js";
+import { OdinClient, PAGE_SIZE } from "./odin/client.js";
+import { checkListQuery, MOST_PER_PAGE, matchesFilter, toParameters } from "./query.js";
+import { type Server, toServer } from "./server.js";
+import { whyNotUsable } from "./usability.js";
+
+/** List, Get, Update and Drain: the part of the fleet manager that knows nothing of games. It asks ODIN live. */
+
+const ID = 'a server\'s id, such as "1234"';
+/** Text from start to end, so that no id is rounded or wraps round to another server's. */
+export const serverId = v.pipe(
+  v.union([v.string(), v.number()], expected(ID)),
+  v.transform(String),
+  textLike(/^[1-9]\d{0,14}$/, ID),
+);
+
+/** An Instance with what ODIN does not know: our claim, and whether it could be given a game now. */
+export const ManagedInstance = v.object({
+  ...Instance.entries,
+  usable: v.boolean(),
+  reason: v.optional(v.string()),
+  draining: v.boolean(),
+  game_id: v.optional(v.string()),
+});
+export type ManagedInstance = v.InferOutput<typeof ManagedInstance>;
+
+export const ListRequest = closedObject({
+  query: v.nullish(v.union([anyObject, v.string()], expected("a query, as an object or as JSON text"))),
+  limit: v.nullish(integerFrom(0, MOST_PER_PAGE)),
+  cursor: v.nullish(textOf(0, 100)),
+});
+export const InstanceList = v.object({ instances: v.array(ManagedInstance), cursor: v.string() });
+export const GetRequest = closedObject({ id: serverId });
+export const UpdateRequest = closedObject({
+  id: serverId,
+  player_count: v.nullish(integerFrom(0, 1_000_000)),
+  metadata: v.nullish(anyObject),
+});
+export const DrainRequest = closedObject({ id: serverId, drain: v.optional(flag, true) });
+
+const LISTING_TIME = 4 * SECOND;
+
+export function listInstances(
+  env: Env,
+  request: v.InferOutput<typeof ListRequest>,
+): v.InferOutput<typeof InstanceList> {
+  const checked = checkListQuery(request.query ?? {}, ["query"]);
+  if (checked.mistakes)
+    throw new Refusal("invalid_argument", checked.mistakes.slice(0, 5).map(formatMistake).join(" "));
+  const query = checked.value;
+  const limit = request.limit || (query.perPage ?? PAGE_SIZE);
+  const start = request.cursor
+    ? readCursor(request.cursor, query)
+    : { afterId: 0, page: 1, skip: ((query.firstPage ?? 1) - 1) * (query.perPage ?? limit) };
+
+  const { game_port, control_port } = env.settings.fleet;
+  const parameters = toParameters(
+    query.filter,
+    (key) => !env.options.convert && key !== game_port && key !== control_port,
+  );
+  const client = OdinClient.forRpc(env);
+  const until = env.now() + LISTING_TIME;
+  const source: Source<Server> = {
+    page: (number) => client.listServers(number, parameters),
+    select: (odin) => [toServer(env, odin)].find((server) => matchesFilter(server, query.filter)),
+    hasTime: () => env.now() < until,
+  };
+  const { items, next } = listFrom(source, start, limit);
+  const instances = env.store.transact((tx) => {
+    tx.prefetch(
+      claims,
+      items.map(({ id }) => id),
+    );
+    return items.map((server) => managed(server, getUse(tx, server.id)));
+  });
+  return { instances, cursor: next ? writeCursor(next, query) : "" };
+}
+
+export function getInstance(env: Env, { id }: v.InferOutput<typeof GetRequest>): ManagedInstance {
+  const server = toServer(env, OdinClient.forRpc(env).getServer(id));
+  return env.store.transact((tx) => managed(server, getUse(tx, id)));
+}
+
+export function updateInstance(
+  env: Env,
+  { id, player_count, metadata }: v.InferOutput<typeof UpdateRequest>,
+): ManagedInstance {
+  const client = OdinClient.forRpc(env);
+  // ODIN's write does not name the app, so a mistyped id could change a server of another app.
+  const before = client.getServer(id);
+  const patch = { ...metadata, ...(typeof player_count === "number" && { player_count }) };
+  const server = toServer(env, Object.keys(patch).length === 0 ? before : client.patchMetadata(id, patch));
+  return env.store.transact((tx) => managed(server, getUse(tx, id)));
+}
+
+/** A draining server finishes its game and gets no other. */
+export function drainInstance(env: Env, { id, drain }: v.InferOutput<typeof DrainRequest>): ManagedInstance {
+  const server = toServer(env, OdinClient.forRpc(env).getServer(id));
+  return env.store.transact((tx) => {
+    updateUse(env, tx, id, { draining: drain });
+    return managed(server, getUse(tx, id));
+  });
+}
+
+export function managed(server: Server, use: ServerUse): ManagedInstance {
+  const { instance } = server;
+  const { claim, draining } = use;
+  const reason = whyNotUsable(server, use);
+  const isReported = typeof instance.metadata.player_count === "number";
+  return {
+    ...instance,
+    player_count: claim?.state === "playing" && !isReported ? claim.player_count : instance.player_count,
+    usable: reason === undefined,
+    reason,
+    draining,
+    game_id: claim?.state === "playing" || claim?.state === "handing_over" ? claim.game_id : undefined,
+  };
+}

@@ -1,0 +1,169 @@
+import type { operations, paths } from "../../../openapi/odin-fleet.gen.js";
+import type { Env } from "../../env.js";
+import type { HttpMethod } from "../../nakama/host.js";
+import { type HttpReply, isSuccess } from "../../nakama/http.js";
+import { type JsonObject, tryParseJson } from "../../util/json.js";
+import { backOff, type Millis, SECOND } from "../../util/time.js";
+import { errorOf, OdinError, pausedError, readRetryAfter, type Subject } from "./errors.js";
+import { type Deployment, type OdinServer, readDeployment, readPage, readServer, type ServerPage } from "./wire.js";
+
+export type ListParameters = NonNullable<operations["listServers"]["parameters"]["query"]>;
+type BodyOf<Name extends "patchMetadata" | "resizeDeployment"> =
+  operations[Name]["requestBody"]["content"]["application/json"];
+
+interface Call<Result> {
+  method: HttpMethod;
+  path: keyof paths;
+  /** Fills the path's parameter that is not the app. */
+  id?: string | number;
+  query?: ListParameters;
+  body?: object;
+  subject: Subject;
+  /** `undefined` for a body that is not what ODIN sends. */
+  read(body: string): Result | undefined;
+}
+
+export const PAGE_SIZE = 100;
+/** Nakama drops the reply of an RPC that takes 10 s. */
+const RPC_TIME: Millis = 9 * SECOND;
+
+/**
+ * ODIN's REST API on Nakama's blocking HTTP. Every failure is an `OdinError`.
+ * A 429 or a `Retry-After` pauses all calls from this process; other back-off is up to the worker that called.
+ */
+export class OdinClient {
+  private constructor(
+    private readonly env: Env,
+    private readonly deadline: Millis,
+    private readonly tries: number,
+  ) {}
+
+  static forWorker(env: Env): OdinClient {
+    return new OdinClient(env, Infinity, 1);
+  }
+
+  /** An RPC cannot sleep, so it repeats a failed call once, straight away, and keeps all its calls inside its time. */
+  static forRpc(env: Env): OdinClient {
+    return new OdinClient(env, env.now() + RPC_TIME, 2);
+  }
+
+  /** `read` lets a caller skip the parsing of a body that it has seen before. */
+  listServers(page: number, filters: ListParameters, read: Call<ServerPage>["read"] = parsePage): ServerPage {
+    const { appId } = this.env.settings;
+    const detail = `wrong ODIN_APP_ID: ODIN has no app ${appId} (404). Copy the id from the ODIN console, and check ODIN_API_URL.`;
+    return this.send({
+      method: "get",
+      path: "/v1/apps/{app}/services",
+      query: { ...filters, perPage: PAGE_SIZE, page, "sort[]": ["id"] },
+      subject: { action: `list the servers of app ${appId}`, notFound: { reason: "fleet_unavailable", detail } },
+      read,
+    });
+  }
+
+  getServer(id: string): OdinServer {
+    const path = "/v1/apps/{app}/services/{dockerService}";
+    return this.send({ method: "get", path, id, subject: this.server("read", id), read: parseServer });
+  }
+
+  /** Merges `metadata` into the server's. Reads may lag, but this reply is the server as the write left it. */
+  patchMetadata(id: string, metadata: JsonObject): OdinServer {
+    const body: BodyOf<"patchMetadata"> = { metadata };
+    const path = "/v1/services/{dockerService}/metadata";
+    return this.send({ method: "patch", path, id, body, subject: this.server("update", id), read: parseServer });
+  }
+
+  /** ODIN only accepts the order here, and carries it out later. */
+  order(id: string, verb: "start" | "stop" | "restart"): void {
+    const path = `/v1/services/{dockerService}/${verb}` as const;
+    this.send({ method: "post", path, id, subject: this.server(verb, id), read: () => true });
+  }
+
+  getDeployment(id: number): Deployment {
+    const path = "/v1/app-location-settings/{appLocationSetting}";
+    return this.send({ method: "get", path, id, subject: deployment("read", id), read: parseDeployment });
+  }
+
+  resizeDeployment(id: number, body: BodyOf<"resizeDeployment">): void {
+    const path = "/v1/app-location-settings/{appLocationSetting}";
+    this.send({ method: "put", path, id, body, subject: deployment("grow", id), read: () => true });
+  }
+
+  private server(verb: string, id: string): Subject {
+    const detail =
+      `ODIN has no server ${id} in app ${this.env.settings.appId}. ` +
+      "If a game server goes by this id, it has a wrong ODIN_SERVICE_ID; otherwise check the id and ODIN_APP_ID.";
+    return { action: `${verb} server ${id}`, notFound: { reason: "not_found", detail } };
+  }
+
+  private send<Result>(call: Call<Result>): Result {
+    for (let tries = 1; ; tries++) {
+      const reply = this.request(call);
+      const result = isSuccess(reply) ? call.read(reply.body) : undefined;
+      if (result !== undefined) return result;
+      const error = this.pauseIfAsked(reply) ?? errorOf(reply, call.subject, this.env.settings.apiToken);
+      if (tries >= this.tries || !error.isTransient || error.retryAfter > 0) throw error;
+    }
+  }
+
+  private request({ method, path, id, query, body }: Call<unknown>): HttpReply {
+    const { cache, settings } = this.env;
+    const now = this.env.now();
+    const pause = (cache.number("odin_paused_until") ?? 0) - now;
+    if (pause > 0) throw pausedError(cache.number("odin_paused_by") ?? 429, pause);
+    if (now >= this.deadline) throw new OdinError("fleet_unavailable", "ODIN answered too slowly. Try again.", 0);
+    const route = path.replace("{app}", String(settings.appId)).replace(/\{\w+\}/, String(id));
+    return this.env.http({
+      method,
+      url: settings.apiUrl + route + (query ? `?${encodeQuery(query)}` : ""),
+      headers: {
+        Authorization: `Bearer ${settings.apiToken}`,
+        Accept: "application/json",
+        ...(body && { "Content-Type": "application/json" }),
+      },
+      body: body && JSON.stringify(body),
+      timeout: Math.min(settings.fleet.api_timeout_seconds * SECOND, this.deadline - now),
+    });
+  }
+
+  private pauseIfAsked({ status, retryAfter }: HttpReply): OdinError | undefined {
+    if (status !== 429 && status < 500) return undefined;
+    const { cache } = this.env;
+    const now = this.env.now();
+    let wait = readRetryAfter(retryAfter, now);
+    if (wait === 0 && status === 429) {
+      // The count is forgotten after a quiet minute. Calls that were under way together count once.
+      const isNew = now >= (cache.number("odin_paused_until") ?? 0);
+      const limits = (cache.number("odin_limits") ?? 0) + (isNew ? 1 : 0);
+      cache.put("odin_limits", limits, 60);
+      wait = backOff(limits, 500, 30 * SECOND);
+    }
+    if (wait === 0) return undefined;
+    cache.put("odin_paused_until", Math.max(now + wait, cache.number("odin_paused_until") ?? 0));
+    cache.put("odin_paused_by", status);
+    return pausedError(status, wait);
+  }
+}
+
+export function parsePage(body: string): ServerPage | undefined {
+  return readPage(tryParseJson(body));
+}
+
+function parseServer(body: string): OdinServer | undefined {
+  return readServer(tryParseJson(body));
+}
+
+function parseDeployment(body: string): Deployment | undefined {
+  return readDeployment(tryParseJson(body));
+}
+
+function deployment(verb: string, id: number): Subject {
+  const detail = `ODIN has no deployment ${id}. Check deployment_id under "scaling".`;
+  return { action: `${verb} deployment ${id}`, notFound: { reason: "not_found", detail } };
+}
+
+function encodeQuery(query: ListParameters): string {
+  return Object.entries(query)
+    .flatMap(([name, value]) => (value === undefined ? [] : [value].flat().map((part) => [name, String(part)])))
+    .map((pair) => pair.map(encodeURIComponent).join("="))
+    .join("&");
+}

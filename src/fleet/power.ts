@@ -1,0 +1,113 @@
+import type { Env } from "../env.js";
+import type { Transaction } from "../nakama/storage/transaction.js";
+import { type Conclusion, DONE, type ErrandHandler, ErrandKind } from "../nakama/workers/errands.js";
+import { backOff, type Millis, SECOND } from "../util/time.js";
+import { type ClaimRef, getClaim, release, type ServerUse, updateUse } from "./claims.js";
+import { probe } from "./evidence.js";
+import { OdinClient } from "./odin/client.js";
+import { attempt, OdinError } from "./odin/errors.js";
+import { noteRefusal } from "./scaling/deployments.js";
+import { servers, stateOf } from "./server.js";
+
+/** Starts and stops servers. Each is done under a claim, so neither can meet a game. */
+
+interface Start extends ClaimRef {
+  deployment_id: number;
+  /** The old `instance_state` is wiped. That must not happen again once the server may be up. */
+  wiped?: boolean;
+  tries?: number;
+}
+
+interface Stop extends ClaimRef {
+  /** Scaling stops only a server that is idle; an admin may stop any. */
+  only_if_idle: boolean;
+  /** `ordered`: ODIN may have taken an order to stop, and may carry it out at any time. */
+  phase?: "ordered" | "down";
+  tries?: number;
+}
+
+export const start = new ErrandKind<Start>("start");
+export const stop = new ErrandKind<Stop>("stop");
+const giveUpStarting = new ErrandKind<ClaimRef>("give_up_starting");
+const LONGEST_WAIT: Millis = 30 * SECOND;
+
+/** Holds a server that ODIN is bringing up until it reports idle, or until its time is up. */
+export function beginStarting(
+  env: Env,
+  tx: Transaction,
+  { server_id, claim_id }: ClaimRef,
+  change: Partial<ServerUse> = {},
+): void {
+  updateUse(env, tx, server_id, { ...change, claim: { state: "starting", claim_id, since: env.now() } });
+  giveUpStarting.post(env, tx, { server_id, claim_id }, env.settings.fleet.start_timeout_seconds * SECOND);
+}
+
+export function powerHandlers(env: Env): ErrandHandler[] {
+  const whileClaimed =
+    <Args extends ClaimRef>(run: (env: Env, args: Args) => Conclusion) =>
+    (args: Args): Conclusion => {
+      if (!env.store.transact((tx) => getClaim(tx, args))) return DONE;
+      const conclude = run(env, args);
+      return (tx) => getClaim(tx, args) && conclude(tx);
+    };
+  return [
+    start.handledBy(whileClaimed(startServer)),
+    stop.handledBy(whileClaimed(stopServer)),
+    giveUpStarting.handledBy((ref) => (tx) => release(env, tx, ref)),
+  ];
+}
+
+function startServer(env: Env, args: Start): Conclusion {
+  const failed = (error: OdinError): Conclusion => {
+    const tries = (args.tries ?? 0) + 1;
+    if (error.isTransient)
+      return (tx) => start.post(env, tx, { ...args, tries }, error.delayAfter(tries, LONGEST_WAIT));
+    return (tx) => {
+      release(env, tx, args);
+      noteRefusal(env, tx, args.deployment_id, error);
+    };
+  };
+  const server = probe(env, args);
+  if (server instanceof OdinError) return failed(server);
+  if (server.power !== "stopped") return (tx) => beginStarting(env, tx, args);
+  if (!args.wiped) {
+    // Metadata outlives a stop, and an old `idle` would let a game onto the server before it listens.
+    const wiped = probe(env, args, { instance_state: "starting" });
+    return wiped instanceof OdinError ? failed(wiped) : (tx) => start.post(env, tx, { ...args, wiped: true });
+  }
+  const failure = attempt(() => OdinClient.forWorker(env).order(args.server_id, "start"));
+  return failure instanceof OdinError ? failed(failure) : (tx) => beginStarting(env, tx, args);
+}
+
+/** Once an order may have reached ODIN, the claim holds until the server is seen down, however long that takes. */
+function stopServer(env: Env, args: Stop): Conclusion {
+  const { server_id, phase } = args;
+  const tries = (args.tries ?? 0) + 1;
+  const free: Conclusion = (tx) => release(env, tx, args);
+  const again =
+    (next: Stop["phase"], wait: Millis = backOff(tries, 250, LONGEST_WAIT)): Conclusion =>
+    (tx) =>
+      stop.post(env, tx, { ...args, phase: next, tries }, wait);
+
+  const server = probe(env, args);
+  if (server instanceof OdinError)
+    return server.status === 404 ? free : again(phase, server.delayAfter(tries, LONGEST_WAIT));
+  if (server.power === "stopped") {
+    // So that its old `idle` is not trusted when somebody starts it by hand.
+    if (stateOf(server) !== "stopped" && probe(env, args, { instance_state: "stopped" }) instanceof OdinError)
+      return again("down");
+    return env.store.get(servers, server_id)?.power === "running" ? again("down") : free;
+  }
+  if (phase === "down") return free;
+  if (phase === undefined) {
+    if (args.only_if_idle && stateOf(server) !== "idle") return free;
+    // Stored before the order is sent, so that a crash cannot hide that it was.
+    return (tx) => stop.post(env, tx, { ...args, phase: "ordered", tries: 0 });
+  }
+  const failure = attempt(() => OdinClient.forWorker(env).order(server_id, "stop"));
+  if (!(failure instanceof OdinError)) return again("ordered");
+  if (tries === 1) env.log.error(`A server could not be stopped: ${failure.message}`, { server_id });
+  // A token that may not stop servers cannot have got an earlier order through either.
+  if (tries === 1 && failure.status === 403) return free;
+  return again("ordered", failure.delayAfter(tries, LONGEST_WAIT));
+}

@@ -1,0 +1,99 @@
+import type { Env } from "../env.js";
+import { isSuccess } from "../nakama/http.js";
+import type { Transaction } from "../nakama/storage/transaction.js";
+import { type Conclusion, DONE, type ErrandHandler, ErrandKind } from "../nakama/workers/errands.js";
+import { backOff, type Millis, SECOND } from "../util/time.js";
+import { type ClaimRef, getClaim, getUse, release, updateUse } from "./claims.js";
+import { callServer, describeFailure } from "./control.js";
+import { probe } from "./evidence.js";
+import { OdinClient } from "./odin/client.js";
+import { attempt, OdinError } from "./odin/errors.js";
+import { beginStarting } from "./power.js";
+import { type Server, stateOf } from "./server.js";
+
+/** Takes a server back from a game that did not start on it, or that we ended. We marked it occupied, so we undo that. */
+interface Recall extends ClaimRef {
+  game_id: string;
+  /** Sent to the server as the game's outcome. */
+  outcome: string;
+  /** The server has accepted /match/finish once already. */
+  told?: boolean;
+  odin_failures?: number;
+}
+
+const recall = new ErrandKind<Recall>("recall");
+const LONGEST_SET_ASIDE: Millis = 300 * SECOND;
+const LONGEST_ODIN_WAIT: Millis = 5 * SECOND;
+
+/** Keeps games away from a server for a while. If it is at fault, the while doubles with each failure in a row. */
+export function setAside(env: Env, tx: Transaction, args: Recall, reason: string, isAtFault: boolean): void {
+  if (!getClaim(tx, args)) return;
+  const { server_id, claim_id, game_id, outcome } = args;
+  const failures = getUse(tx, server_id).failures + (isAtFault ? 1 : 0);
+  updateUse(env, tx, server_id, {
+    failures,
+    claim: { state: "set_aside", claim_id, game_id, reason, since: env.now() },
+  });
+  const first = env.settings.fleet.set_aside_seconds * SECOND;
+  const wait = backOff(isAtFault ? failures : 1, first, Math.max(first, LONGEST_SET_ASIDE));
+  recall.post(env, tx, { server_id, claim_id, game_id, outcome }, wait);
+  tx.afterCommit(() => env.log.warn(`A server is set aside: ${reason}`, { server_id, game_id }));
+}
+
+/** For a game that is over. The server is told so after `grace`, unless it has reported idle by then. */
+export function awaitIdle(env: Env, tx: Transaction, args: Recall, grace: Millis): void {
+  if (!getClaim(tx, args)) return;
+  const { server_id, claim_id, game_id } = args;
+  updateUse(env, tx, server_id, { claim: { state: "ending", claim_id, game_id, since: env.now() } });
+  recall.post(env, tx, args, grace);
+}
+
+export function recallHandler(env: Env): ErrandHandler {
+  return recall.handledBy((args) => {
+    const use = env.store.transact((tx) => getClaim(tx, args) && getUse(tx, args.server_id));
+    if (!use) return DONE;
+    const server = probe(env, args);
+    if (server instanceof OdinError) return afterOdinError(env, args, server);
+    const free: Conclusion = (tx) => release(env, tx, args);
+    if (server.power !== "running") return free;
+    if (use.claim?.state === "set_aside" && use.failures >= (env.settings.fleet.restart_after_failures ?? Infinity)) {
+      return restart(env, args);
+    }
+    // Idle, or busy with somebody else's game: either way nothing of ours is left on it.
+    const { match_id } = server.instance.metadata;
+    if (stateOf(server) !== "occupied" || (match_id && match_id !== args.game_id)) return free;
+    return finishGame(env, args, server);
+  });
+}
+
+function finishGame(env: Env, args: Recall, { control_url }: Server): Conclusion {
+  if (control_url !== undefined) {
+    const reply = callServer(env, control_url, "/match/finish", { match_id: args.game_id, outcome: args.outcome });
+    // It will now set idle itself. If we did too, its write could land on top of the next game.
+    if (isSuccess(reply) && !args.told) return (tx) => recall.post(env, tx, { ...args, told: true }, SECOND);
+    if (reply.status === 0 || reply.status === 409 || reply.status >= 500) {
+      return (tx) => setAside(env, tx, args, describeFailure("/match/finish", reply), true);
+    }
+  }
+  const server = probe(env, args, { instance_state: "idle", match_id: "", user_ids: [] });
+  return server instanceof OdinError ? afterOdinError(env, args, server) : (tx) => release(env, tx, args);
+}
+
+function restart(env: Env, args: Recall): Conclusion {
+  const server = probe(env, args, { instance_state: "starting", match_id: "", user_ids: [] });
+  const failure =
+    server instanceof OdinError ? server : attempt(() => OdinClient.forWorker(env).order(args.server_id, "restart"));
+  if (failure instanceof OdinError) return afterOdinError(env, args, failure);
+  return (tx) => {
+    if (!getClaim(tx, args)) return;
+    beginStarting(env, tx, args, { failures: 0 });
+    tx.afterCommit(() => env.log.warn("Restarted a server that kept failing.", { server_id: args.server_id }));
+  };
+}
+
+function afterOdinError(env: Env, args: Recall, error: OdinError): Conclusion {
+  if (error.status === 404) return (tx) => release(env, tx, args);
+  const odin_failures = (args.odin_failures ?? 0) + 1;
+  const wait = error.delayAfter(odin_failures, error.isTransient ? LONGEST_ODIN_WAIT : LONGEST_SET_ASIDE);
+  return (tx) => recall.post(env, tx, { ...args, odin_failures }, wait);
+}

@@ -1,0 +1,82 @@
+import type { Millis } from "../../util/time.js";
+import type { ServerUse } from "../claims.js";
+import type { GameNeeds } from "../idle-servers.js";
+import { compareRanks, type Rank, rankPlace } from "../locations.js";
+import { matchesFilter, type ServerFilter } from "../query.js";
+import type { ListedServer } from "../server.js";
+import { standingOf } from "../usability.js";
+import type { Census } from "./plan.js";
+
+export interface Member {
+  server: ListedServer;
+  use: ServerUse;
+}
+
+/** A server that is not usable counts as starting for `startTimeout` after its state last changed. */
+export function takeCensus(
+  members: readonly Member[],
+  waitingGames: number,
+  startTimeout: Millis,
+  now: Millis,
+): Census {
+  const census: Census = {
+    idle: [],
+    stopped: [],
+    busy: 0,
+    starting: 0,
+    useless: 0,
+    listed: members.length,
+    waitingGames,
+  };
+  const idleSince = ({ server, use }: Member): Millis => Math.max(server.since, use.released_at);
+  for (const { server, use } of [...members].sort((a, b) => idleSince(a) - idleSince(b))) {
+    const standing = standingOf(server, use);
+    if (standing === "idle") census.idle.push(server.id);
+    else if (standing === "stopped") {
+      if (!use.draining) census.stopped.push(server.id);
+    } else if (use.draining) census.useless++;
+    else if (standing === "busy") census.busy++;
+    else if (standing === "starting" || (standing === "unusable" && now - server.since < startTimeout))
+      census.starting++;
+    else census.useless++;
+  }
+  return census;
+}
+
+export interface Offer {
+  members: readonly Member[];
+  /** How many more games the deployment could ever take. */
+  room: number;
+}
+
+/**
+ * Counts each waiting game toward one deployment: the best placed that has room and a server of the kind that the game
+ * needs. A game that no deployment can serve counts nowhere, and so costs nothing.
+ */
+export function shareDemand(offers: readonly Offer[], waiting: Iterable<GameNeeds>, now: Millis): number[] {
+  const shares = offers.map((offer) => ({ ...offer, games: 0, fits: new Map<ServerFilter, boolean>() }));
+  for (const needs of waiting) {
+    const open = shares.filter(({ games, room }) => games < room);
+    if (open.length === 0) break;
+    let best: { share: { games: number }; rank: Rank } | undefined;
+    for (const share of open) {
+      const { filter } = needs;
+      if (filter && !share.fits.has(filter)) {
+        const kind = {
+          ...filter,
+          status: undefined,
+          terms: filter.terms.filter(({ path }) => path[0] !== "instance_state"),
+        };
+        share.fits.set(
+          filter,
+          share.members.some(({ server }) => matchesFilter(server, kind)),
+        );
+      }
+      const place = share.members[0]?.server.place;
+      const rank = place && (!filter || share.fits.get(filter)) ? rankPlace(place, needs, now) : undefined;
+      if (rank && (!best || compareRanks(rank, best.rank) < 0)) best = { share, rank };
+    }
+    if (best) best.share.games++;
+  }
+  return shares.map(({ games }) => games);
+}

@@ -1,0 +1,82 @@
+import type { Env } from "../../env.js";
+import type { Collection } from "../../nakama/storage/collection.js";
+import type { Transaction } from "../../nakama/storage/transaction.js";
+import { type Conclusion, DONE, type ErrandHandler, ErrandKind } from "../../nakama/workers/errands.js";
+import { type Millis, SECOND } from "../../util/time.js";
+import { OdinClient } from "../odin/client.js";
+import { attempt, OdinError } from "../odin/errors.js";
+import { PLACER } from "../server.js";
+
+/** What scaling must remember about one deployment. */
+export interface Scaling {
+  /** The `numInstances` that we last asked for. An absolute number, so asking twice adds nothing. */
+  growth?: { target: number; confirmed_at?: Millis };
+  /** Since when there have been more idle servers than wanted, without a break. */
+  surplus_since?: Millis;
+  /** ODIN said no to more servers. We do not ask again before `retry_at`. */
+  refusal?: { message: string; at: Millis; retry_at: Millis };
+}
+
+export const scalings: Collection<Scaling> = { name: "odin_scaling", format: 1, followers: () => [PLACER] };
+
+const grow = new ErrandKind<{ deployment_id: number; tries: number }>("grow");
+const REFUSAL_WAIT: Millis = 600 * SECOND;
+const LONGEST_WAIT: Millis = 30 * SECOND;
+
+export function updateScaling(tx: Transaction, deploymentId: number, change: Scaling): void {
+  tx.put(scalings, String(deploymentId), { ...tx.get(scalings, String(deploymentId)), ...change });
+}
+
+/** One request at a time for each deployment: two could overtake each other, and the lower would end games. */
+export function beginGrowth(env: Env, tx: Transaction, deployment_id: number, target: number): void {
+  const growth = tx.get(scalings, String(deployment_id))?.growth;
+  if (growth && growth.confirmed_at === undefined) return;
+  updateScaling(tx, deployment_id, { growth: { target } });
+  grow.post(env, tx, { deployment_id, tries: 0 });
+}
+
+/** Logs a refusal once, however often it is repeated, and holds off further growth. */
+export function noteRefusal(env: Env, tx: Transaction, deploymentId: number, { message, status }: OdinError): void {
+  const now = env.now();
+  const before = tx.get(scalings, String(deploymentId))?.refusal;
+  const isRepeat = before !== undefined && now < before.retry_at + REFUSAL_WAIT;
+  // Any refusal but the plan's is likely to pass, as when the deployment is still busy with its last change.
+  const wait = status === 402 ? REFUSAL_WAIT : 10 * SECOND;
+  updateScaling(tx, deploymentId, { refusal: { message, at: isRepeat ? before.at : now, retry_at: now + wait } });
+  if (!isRepeat)
+    tx.afterCommit(() =>
+      env.log.error(`Scaling cannot add servers: ${message}`, { deployment_id: String(deploymentId) }),
+    );
+}
+
+export function growHandler(env: Env): ErrandHandler {
+  return grow.handledBy(({ deployment_id, tries }): Conclusion => {
+    const asked = env.store.get(scalings, String(deployment_id))?.growth?.target;
+    if (asked === undefined) return DONE;
+    // The settings may have changed over a restart.
+    const most = env.settings.scaling.find((config) => config.deployment_id === deployment_id)?.max ?? 0;
+    const result = attempt(() => resize(env, deployment_id, Math.min(asked, most)));
+    if (!(result instanceof OdinError)) {
+      return (tx) => updateScaling(tx, deployment_id, { growth: { target: result, confirmed_at: env.now() } });
+    }
+    if (result.isTransient) {
+      return (tx) =>
+        grow.post(env, tx, { deployment_id, tries: tries + 1 }, result.delayAfter(tries + 1, LONGEST_WAIT));
+    }
+    return (tx) => {
+      updateScaling(tx, deployment_id, { growth: undefined });
+      noteRefusal(env, tx, deployment_id, result);
+    };
+  });
+}
+
+/** Never lowers the count: ODIN does not say which servers that removes. Returns the count that now holds. */
+function resize(env: Env, id: number, target: number): number {
+  const client = OdinClient.forWorker(env);
+  const { name, numInstances, autoScalerEnabled } = client.getDeployment(id);
+  if (numInstances >= target) return numInstances;
+  if (autoScalerEnabled)
+    throw new OdinError("conflict", `ODIN's own autoscaler is on for deployment ${id}. Use it or ours, not both.`, 409);
+  client.resizeDeployment(id, { name, numInstances: target });
+  return target;
+}

@@ -1,0 +1,95 @@
+import * as v from "valibot";
+import type { Env } from "../env.js";
+import type { Collection } from "../nakama/storage/collection.js";
+import { messageOf } from "../util/errors.js";
+import { quote } from "../util/spelling.js";
+import type { Millis } from "../util/time.js";
+import { findPort, Instance, standardInstance } from "./instance.js";
+import { isBlank, type OdinServer, type Place } from "./odin/wire.js";
+
+export const PLACER = "placer";
+
+/** What we keep of one of ODIN's servers. Its `env` stays behind. */
+export interface Server {
+  id: string;
+  deployment_id: number;
+  power: "running" | "stopped" | "other";
+  /** In lower case. */
+  place: Place;
+  instance: Instance;
+  control_url?: string;
+  /** Why it can take no game, whatever its `instance_state`. */
+  flaw?: string;
+}
+
+export interface ListedServer extends Server {
+  /** When the list first showed its present power and `instance_state`. */
+  since: Millis;
+}
+
+/** ODIN's list as last seen. It may lag, so it suggests what to do and never proves anything. */
+export const servers: Collection<ListedServer> = { name: "odin_servers", format: 1, followers: () => [PLACER] };
+
+/** The `instance_state` that the game server reports, or `undefined` if it has never reported one. */
+export function stateOf({ instance }: Server): string | undefined {
+  const state = instance.metadata.instance_state;
+  if (isBlank(state)) return undefined;
+  return typeof state === "string" ? state : JSON.stringify(state);
+}
+
+export function toServer(env: Pick<Env, "settings" | "options">, odin: OdinServer): Server {
+  const { fleet } = env.settings;
+  const control = findPort(odin, fleet.control_port, "tcp");
+  const { instance, flaw } = convert(env, odin);
+  const { city, country, continent } = odin.location;
+  const address = odin.node?.address ?? "";
+  const isAddress = /^[\w.:-]+$/.test(address);
+  const host = address.includes(":") ? `[${address}]` : address;
+  return {
+    id: String(odin.id),
+    deployment_id: odin.appLocationSettingId,
+    power: powerOf(odin),
+    place: { city: city.toLowerCase(), country: country.toLowerCase(), continent: continent.toLowerCase() },
+    instance,
+    control_url: control.port && isAddress ? `http://${host}:${control.port}` : undefined,
+    flaw:
+      conditionFlaw(odin) ??
+      flaw ??
+      (isAddress ? undefined : "it has no address: ODIN has not assigned it a node.") ??
+      (instance.connection_info ? undefined : gamePortFlaw(odin, fleet.game_port)) ??
+      control.flaw,
+  };
+}
+
+function powerOf({ status, isStopped, isNotFound }: OdinServer): Server["power"] {
+  if (status === "stopped") return "stopped";
+  return status === "running" && !isStopped && !isNotFound ? "running" : "other";
+}
+
+function convert(
+  { settings, options }: Pick<Env, "settings" | "options">,
+  odin: OdinServer,
+): { instance: Instance; flaw?: string } {
+  const standard = standardInstance(odin, settings.fleet);
+  if (!options.convert) return { instance: standard };
+  try {
+    // Parsed, so that a converter which spreads the server into its result cannot leak the server's `env`.
+    return { instance: { ...v.parse(Instance, options.convert(odin, standard)), id: standard.id } };
+  } catch (error) {
+    return { instance: standard, flaw: `the converter failed on it: ${quote(messageOf(error))}.` };
+  }
+}
+
+function conditionFlaw(odin: OdinServer): string | undefined {
+  const note = odin.status_message === null ? "" : ` ODIN says: ${quote(odin.status_message)}.`;
+  if (odin.status !== "running") return `its status is ${quote(odin.status)}, not "running".${note}`;
+  if (powerOf(odin) !== "running") return `ODIN reports it as stopped or missing from the cluster.${note}`;
+  if (!odin.isHealthy) return `ODIN reports it as unhealthy.${note}`;
+  return odin.maintenance ? "it is in maintenance." : undefined;
+}
+
+function gamePortFlaw(odin: OdinServer, name: string): string {
+  const { port, flaw } = findPort(odin, name);
+  if (port) return "the converter gave it no connection_info.";
+  return flaw ?? `missing ${name}: name one of its Fleet ports ${name}, or have the game server set that metadata key.`;
+}

@@ -1,0 +1,32 @@
+import type { FleetConfig } from "../config/schema.js";
+import type { Collection } from "../nakama/storage/collection.js";
+import { type Millis, SECOND } from "../util/time.js";
+import type { Place } from "./odin/wire.js";
+import { PLACER } from "./server.js";
+
+/** How the last reading of ODIN's list went. */
+export interface FleetState {
+  refreshed_at: Millis | null;
+  error: string | null;
+  /** Entries of the list that had no id, and so are in no other record. */
+  unreadable: number;
+}
+
+export const STATE_KEY = "list";
+export const fleetState: Collection<FleetState> = { name: "odin_fleet", format: 1, followers: () => [PLACER] };
+
+/** The places that have servers, so that the matchmaker can tell which cities a country stands for. */
+export const PLACES_KEY = "all";
+export const fleetPlaces: Collection<{ places: Place[] }> = {
+  name: "odin_places",
+  format: 1,
+  followers: () => ["matchmaker"],
+};
+
+/** An unchanged state is written this often, to show that it is still true. */
+export const STATE_PERIOD: Millis = 5 * SECOND;
+
+/** Whether the stored list is recent enough to act on. After a long stop it is not, until the first refresh. */
+export function isFresh(state: FleetState | undefined, { refresh_seconds }: FleetConfig, now: Millis): boolean {
+  return now - (state?.refreshed_at ?? -Infinity) < 30 * SECOND + 3 * refresh_seconds * SECOND;
+}

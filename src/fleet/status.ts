@@ -1,0 +1,118 @@
+import * as v from "valibot";
+import type { Env } from "../env.js";
+import { isoTime, SECOND } from "../util/time.js";
+import { claims, NEVER_USED } from "./claims.js";
+import { matchesFilter } from "./query.js";
+import { type Member, takeCensus } from "./scaling/census.js";
+import { scalings } from "./scaling/deployments.js";
+import { servers } from "./server.js";
+import { fleetState, STATE_KEY } from "./state.js";
+import { type Standing, standingOf, whyNotUsable } from "./usability.js";
+
+export const FleetStatus = v.object({
+  fleet: v.object({
+    app_id: v.number(),
+    refresh_time: v.nullable(v.string()),
+    error: v.nullable(v.string()),
+    total: v.number(),
+    /** Counts by what the servers are doing: idle, busy, starting and so on. */
+    servers: v.record(v.string(), v.number()),
+  }),
+  /** Every server that is neither idle nor running a game of ours. */
+  unusable_servers: v.array(v.object({ id: v.string(), location: v.string(), reason: v.string(), since: v.string() })),
+  scaling: v.array(
+    v.object({
+      deployment_id: v.number(),
+      min: v.number(),
+      max: v.number(),
+      idle: v.number(),
+      busy: v.number(),
+      starting: v.number(),
+      stopped: v.number(),
+      error: v.optional(v.string()),
+    }),
+  ),
+  warnings: v.array(v.string()),
+});
+export type FleetStatus = v.InferOutput<typeof FleetStatus>;
+
+/** Read from storage alone, so it answers while ODIN is down. */
+export function fleetStatus(env: Env): FleetStatus {
+  const { store, settings } = env;
+  const state = store.get(fleetState, STATE_KEY);
+  const uses = store.all(claims);
+  const members: Member[] = [...store.all(servers).values()]
+    .map((server) => ({ server, use: uses.get(server.id) ?? NEVER_USED }))
+    .sort((a, b) => Number(a.server.id) - Number(b.server.id));
+
+  const counts: Record<Standing, number> = {
+    idle: 0,
+    busy: 0,
+    starting: 0,
+    stopping: 0,
+    stopped: 0,
+    draining: 0,
+    set_aside: 0,
+    unusable: 0,
+  };
+  for (const { server, use } of members) counts[standingOf(server, use)]++;
+  const unusable = members.flatMap(({ server, use }) => {
+    const reason = whyNotUsable(server, use);
+    if (reason === undefined || use.claim?.state === "playing" || use.claim?.state === "handing_over") return [];
+    return [
+      { id: server.id, location: server.instance.location, reason, since: isoTime(use.claim?.since ?? server.since) },
+    ];
+  });
+  const refreshedAt = state?.refreshed_at ?? null;
+  const warnings = refreshedAt === null ? [] : fleetWarnings(env, members, state?.unreadable ?? 0);
+  return {
+    fleet: {
+      app_id: settings.appId,
+      refresh_time: refreshedAt === null ? null : isoTime(refreshedAt),
+      error: state?.error ?? null,
+      total: members.length,
+      servers: counts,
+    },
+    unusable_servers: unusable,
+    scaling: scalingStatus(env, members),
+    warnings,
+  };
+}
+
+function scalingStatus(env: Env, members: readonly Member[]): FleetStatus["scaling"] {
+  const { scaling, fleet } = env.settings;
+  const now = env.now();
+  return scaling.map(({ deployment_id, min, max }) => {
+    const own = members.filter(({ server }) => server.deployment_id === deployment_id);
+    const { idle, busy, starting, stopped } = takeCensus(own, 0, fleet.start_timeout_seconds * SECOND, now);
+    const refusal = env.store.get(scalings, String(deployment_id))?.refusal;
+    const refused =
+      refusal && now < refusal.retry_at ? `${refusal.message} Next try at ${isoTime(refusal.retry_at)}.` : undefined;
+    const error = own.length === 0 ? "No server of this app belongs to this deployment. Check deployment_id." : refused;
+    return { deployment_id, min, max, idle: idle.length, busy, starting, stopped: stopped.length, error };
+  });
+}
+
+/** A game that lasts this long is more likely a server that never says it is idle. */
+const SUSPECT_GAME = 3600 * SECOND;
+
+function fleetWarnings(env: Env, members: readonly Member[], unreadable: number): string[] {
+  const { appId, queues } = env.settings;
+  const warnings = unreadable > 0 ? [`${unreadable} entries of ODIN's list have no id, and are left out.`] : [];
+  if (members.length === 0)
+    return [...warnings, `App ${appId} has no servers. Deploy some, or check for a wrong ODIN_APP_ID.`];
+  for (const { name, servers: filter } of queues.values()) {
+    if (filter && !members.some(({ server }) => matchesFilter(server, filter)))
+      warnings.push(`No server matches the "servers" of queue ${name}.`);
+  }
+  const stuck = members.filter(
+    ({ use }) => use.claim?.state === "playing" && env.now() - use.claim.since > SUSPECT_GAME,
+  );
+  if (stuck.length > 0) {
+    warnings.push(
+      `These servers have been occupied for over an hour: ${stuck.map(({ server }) => server.id).join(", ")}. If their ` +
+        'games are over, the metadata is not updated by the server, which must set instance_state to "idle".',
+    );
+  }
+  return warnings;
+}

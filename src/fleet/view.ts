@@ -1,0 +1,76 @@
+import type { Env } from "../env.js";
+import type { Feed } from "../nakama/storage/feed.js";
+import { Agenda } from "../util/agenda.js";
+import { type ClaimRef, claims, NEVER_USED, type ServerUse } from "./claims.js";
+import { doubtTime, PATIENCE } from "./evidence.js";
+import { IdleServers } from "./idle-servers.js";
+import { type ListedServer, servers } from "./server.js";
+import { type FleetState, fleetState, isFresh } from "./state.js";
+import { standingOf } from "./usability.js";
+
+/** The placer's memory of the fleet: ODIN's list and our claims, side by side. */
+export class FleetView {
+  readonly servers = new Map<string, ListedServer>();
+  readonly idle = new IdleServers();
+  private readonly uses = new Map<string, ServerUse>();
+  private readonly doubts: Agenda;
+  private state: FleetState | undefined;
+
+  /** `onIdle` is called whenever a server may have become free. */
+  constructor(
+    private readonly env: Env,
+    feed: Feed,
+    private readonly onIdle: () => void,
+  ) {
+    this.doubts = new Agenda(env.now());
+    feed.follow(claims, (id, use) => this.noteUse(id, use));
+    feed.follow(servers, (id, server) => {
+      if (server) this.servers.set(id, server);
+      else this.servers.delete(id);
+      this.review(id);
+    });
+    feed.follow(fleetState, (_key, state) => {
+      this.state = state;
+    });
+  }
+
+  get isFresh(): boolean {
+    return isFresh(this.state, this.env.settings.fleet, this.env.now());
+  }
+
+  get isReachable(): boolean {
+    return this.isFresh && this.state?.error === null;
+  }
+
+  useOf(id: string): ServerUse {
+    return this.uses.get(id) ?? NEVER_USED;
+  }
+
+  noteUse(id: string, use: ServerUse | undefined): void {
+    if (use) this.uses.set(id, use);
+    else this.uses.delete(id);
+    this.review(id);
+  }
+
+  /** The claims that the list says may be over. Each comes up again after a while, for as long as the list says so. */
+  takeDoubts(): ClaimRef[] {
+    const now = this.env.now();
+    return this.doubts.takeDue(now).flatMap((server_id) => {
+      const { claim } = this.useOf(server_id);
+      if (!claim) return [];
+      this.doubts.set(server_id, now + PATIENCE);
+      return [{ server_id, claim_id: claim.claim_id }];
+    });
+  }
+
+  /** Works out again whether a server is idle and whether its claim is in doubt. */
+  private review(id: string): void {
+    const server = this.servers.get(id);
+    const use = this.useOf(id);
+    this.doubts.set(id, use.claim ? doubtTime(use.claim, server) : undefined);
+    if (server && standingOf(server, use) === "idle") {
+      this.idle.add(server, Math.max(server.since, use.released_at));
+      this.onIdle();
+    } else this.idle.remove(id);
+  }
+}

@@ -1,0 +1,145 @@
+import type { Env } from "../env.js";
+import type { Role, Worker } from "../nakama/workers/worker.js";
+import { canonicalJson } from "../util/json.js";
+import { type Millis, SECOND } from "../util/time.js";
+import { OdinClient, parsePage } from "./odin/client.js";
+import { attempt, OdinError } from "./odin/errors.js";
+import { type Place, readServer, type ServerPage } from "./odin/wire.js";
+import { type ListedServer, type Server, servers, stateOf, toServer } from "./server.js";
+import { type FleetState, fleetPlaces, fleetState, PLACES_KEY, STATE_KEY, STATE_PERIOD } from "./state.js";
+
+const MOST_PAGES = 200;
+const LONGEST_BACK_OFF: Millis = 10 * SECOND;
+
+/** The worker that copies ODIN's list into storage, writing only what has changed. */
+export function watcherRole(env: Env): Role {
+  return { name: "watcher", ticksPerSecond: 10, start: () => new Watcher(env) };
+}
+
+/** One page as last read. Most pages and most servers do not change, and then are not worked through again. */
+interface SeenPage {
+  body: string;
+  page: ServerPage;
+  servers: Map<string, Server | undefined>;
+}
+
+class Watcher implements Worker {
+  private readonly stored: Map<string, ListedServer>;
+  private readonly settled = new Map<string, Server>();
+  private pages: SeenPage[] = [];
+  private state: FleetState;
+  private stateWrittenAt: Millis = 0;
+  private places: string | undefined;
+  private failures = 0;
+  private nextRefresh: Millis = 0;
+
+  constructor(private readonly env: Env) {
+    this.stored = env.store.all(servers);
+    const refreshed_at = env.store.get(fleetState, STATE_KEY)?.refreshed_at ?? null;
+    this.state = { refreshed_at, error: null, unreadable: 0 };
+  }
+
+  tick(): void {
+    const { env } = this;
+    const started = env.now();
+    if (started < this.nextRefresh) return;
+    const period = env.settings.fleet.refresh_seconds * SECOND;
+    const failure = attempt(() => this.refresh(started));
+    if (failure instanceof OdinError) {
+      this.nextRefresh = env.now() + Math.max(period, failure.delayAfter(++this.failures + 1, LONGEST_BACK_OFF));
+      if (this.failures === 1) env.log.error(`ODIN's server list cannot be read: ${failure.message}`);
+      this.saveState({ ...this.state, error: failure.message });
+      return;
+    }
+    if (this.failures > 0) env.log.info("ODIN's server list can be read again.");
+    this.failures = 0;
+    this.nextRefresh = started + period;
+  }
+
+  private refresh(started: Millis): void {
+    const pages: SeenPage[] = [];
+    for (let number = 1; number <= Math.min(pages.at(-1)?.page.lastPage ?? 1, MOST_PAGES); number++) {
+      pages.push(this.readPage(number));
+    }
+    let { unreadable } = this.state;
+    if (pages.length !== this.pages.length || pages.some((page, index) => page !== this.pages[index])) {
+      const entries = pages.flatMap((page) => [...page.servers.values()]);
+      const listed = new Map(entries.flatMap((server) => (server ? [[server.id, server] as const] : [])));
+      unreadable = entries.filter((server) => !server).length;
+      // Pages shift when the fleet changes during a reading, and a server that fell between two is not gone.
+      this.saveServers(
+        listed,
+        pages.every(({ page }) => page.total === pages[0]?.page.total),
+      );
+      this.savePlaces();
+      this.pages = pages;
+    }
+    this.saveState({ refreshed_at: started, error: null, unreadable });
+  }
+
+  private readPage(number: number): SeenPage {
+    const before = this.pages[number - 1];
+    let body = "";
+    const page = OdinClient.forWorker(this.env).listServers(number, {}, (text) => {
+      body = text;
+      return text === before?.body ? before.page : parsePage(text);
+    });
+    if (page === before?.page) return before;
+    const seen = page.entries.map((entry) => {
+      const text = JSON.stringify(entry);
+      const known = before?.servers.get(text);
+      const odin = known ? undefined : readServer(entry);
+      return [text, known ?? (odin && toServer(this.env, odin))] as const;
+    });
+    return { body, page: { ...page, entries: [] }, servers: new Map(seen) };
+  }
+
+  private saveServers(listed: ReadonlyMap<string, Server>, isWhole: boolean): void {
+    const now = this.env.now();
+    const changes: [string, ListedServer | undefined][] = [];
+    for (const [id, server] of listed) {
+      if (this.settled.get(id) === server) continue;
+      this.settled.set(id, server);
+      const old = this.stored.get(id);
+      const since = old && old.power === server.power && stateOf(old) === stateOf(server) ? old.since : now;
+      if (!old || fingerprint(old) !== fingerprint(server)) changes.push([id, { ...server, since }]);
+    }
+    if (isWhole) for (const id of this.stored.keys()) if (!listed.has(id)) changes.push([id, undefined]);
+
+    this.env.store.transactEach(
+      changes,
+      (tx, batch) =>
+        tx.prefetch(
+          servers,
+          batch.map(([id]) => id),
+        ),
+      (tx, [id, server]) => (server ? tx.put(servers, id, server) : tx.remove(servers, id)),
+    );
+    for (const [id, server] of changes) {
+      if (server) this.stored.set(id, server);
+      else for (const known of [this.stored, this.settled]) known.delete(id);
+    }
+  }
+
+  private savePlaces(): void {
+    const byCity = new Map<string, Place>();
+    for (const { place } of this.stored.values()) byCity.set(place.city, place);
+    const places = [...byCity.values()].sort((a, b) => (a.city < b.city ? -1 : 1));
+    const text = canonicalJson(places);
+    if (text !== this.places) this.env.store.transact((tx) => tx.put(fleetPlaces, PLACES_KEY, { places }));
+    this.places = text;
+  }
+
+  private saveState(state: FleetState): void {
+    const now = this.env.now();
+    const isNews = state.error !== this.state.error || state.unreadable !== this.state.unreadable;
+    this.state = state;
+    if (!isNews && now - this.stateWrittenAt < STATE_PERIOD) return;
+    this.env.store.transact((tx) => tx.put(fleetState, STATE_KEY, state));
+    this.stateWrittenAt = now;
+  }
+}
+
+function fingerprint({ deployment_id, power, place, instance, control_url, flaw }: Server): string {
+  return canonicalJson([deployment_id, power, place, instance, control_url, flaw]);
+}

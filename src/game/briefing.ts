@@ -1,0 +1,90 @@
+import * as v from "valibot";
+import type { Env } from "../env.js";
+import { callServer } from "../fleet/control.js";
+import { probe } from "../fleet/evidence.js";
+import { OdinError } from "../fleet/odin/errors.js";
+import { isSuccess } from "../nakama/http.js";
+import type { Saved } from "../nakama/storage/collection.js";
+import { type Conclusion, DONE, type ErrandHandler, ErrandKind } from "../nakama/workers/errands.js";
+import type { JsonObject } from "../util/json.js";
+import { anyObject } from "../util/schema.js";
+import { backOff, SECOND } from "../util/time.js";
+import { type Game, games, UPDATE_REASONS } from "./game.js";
+
+/** A game as its server sees it: in the hand-over, in each update, and in the replies to its RPCs. */
+export const Briefing = v.object({
+  match_id: v.string(),
+  game_mode: v.string(),
+  map_guid: v.string(),
+  join_mode: v.string(),
+  user_ids: v.array(v.string()),
+  instance_id: v.string(),
+  queue: v.optional(v.string()),
+  /** A briefing with a higher one replaces a briefing with a lower one. */
+  revision: v.number(),
+  max_players: v.number(),
+  players: v.array(v.object({ user_id: v.string(), team: v.string(), attributes: anyObject })),
+  teams: v.record(v.string(), v.array(v.string())),
+  seed: v.number(),
+  turn_order: v.array(v.string()),
+  metadata: anyObject,
+  /** Of the backfill request that is open now. */
+  backfill_ticket_id: v.optional(v.string()),
+  last_update: v.optional(v.object({ reason: v.picklist(UPDATE_REASONS), backfill_ticket_id: v.optional(v.string()) })),
+});
+export type Briefing = v.InferOutput<typeof Briefing>;
+
+export function briefingOf(game: Game): Briefing {
+  const teams = new Map<string, string[]>();
+  for (const { user_id, team } of game.players) teams.set(team, [...(teams.get(team) ?? []), user_id]);
+  return {
+    match_id: game.game_id,
+    ...game.setup,
+    user_ids: game.players.map((seat) => seat.user_id),
+    instance_id: game.claim?.server_id ?? "",
+    queue: game.queue,
+    revision: game.roster_revision,
+    max_players: game.max_players,
+    players: game.players.map(({ user_id, team, attributes }) => ({ user_id, team, attributes })),
+    teams: Object.fromEntries(teams),
+    seed: game.seed,
+    turn_order: game.turn_order,
+    metadata: game.metadata,
+    backfill_ticket_id: game.backfill?.ticket_id,
+    last_update: game.last_update,
+  };
+}
+
+/** For a server with no control port. One string, since ODIN does not say how it merges nested objects. */
+export function briefingMetadata(game: Game): JsonObject {
+  const { revision, queue, max_players, teams, seed, turn_order, metadata, match_id } = briefingOf(game);
+  return { match_json: JSON.stringify({ match_id, revision, queue, max_players, teams, seed, turn_order, metadata }) };
+}
+
+export const sendRoster = new ErrandKind<{ game_id: string; roster_revision: number; tries: number }>("send_roster");
+const MOST_TRIES = 8;
+
+/** Tells a server its new roster: on its control port, or in its metadata if it has no route for that. */
+export function sendRosterHandler(env: Env): ErrandHandler {
+  return sendRoster.handledBy((args): Conclusion => {
+    const game = env.store.get(games, args.game_id);
+    // A later change has its own errand.
+    if (game?.state !== "ACTIVE" || game.roster_revision !== args.roster_revision) return DONE;
+    const tries = args.tries + 1;
+    if (deliver(env, game) || tries >= MOST_TRIES) return DONE;
+    return (tx) => sendRoster.post(env, tx, { ...args, tries }, backOff(tries, 250, 15 * SECOND));
+  });
+}
+
+function deliver(env: Env, game: Saved<Game>): boolean {
+  const { claim, server } = game;
+  if (!claim || !server) return true;
+  const briefing = briefingOf(game);
+  if (server.control_url !== undefined) {
+    const reply = callServer(env, server.control_url, "/match/update", briefing);
+    if (isSuccess(reply)) return true;
+    if (reply.status !== 404 && reply.status !== 405) return false;
+  }
+  const metadata = { user_ids: briefing.user_ids, ...(server.control_url === undefined && briefingMetadata(game)) };
+  return !(probe(env, claim, metadata) instanceof OdinError);
+}

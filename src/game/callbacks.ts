@@ -1,0 +1,36 @@
+import type { Env } from "../env.js";
+import type { Saved } from "../nakama/storage/collection.js";
+import type { Transaction } from "../nakama/storage/transaction.js";
+import { DONE, type ErrandHandler, ErrandKind } from "../nakama/workers/errands.js";
+import { messageOf } from "../util/errors.js";
+import type { JsonObject } from "../util/json.js";
+import type { Game } from "./game.js";
+import { type GameView, sharedView } from "./view.js";
+
+/** A game as the studio's own code sees it. `metadata` is what was given to `create`. */
+export interface GameReport extends GameView {
+  origin: Game["origin"];
+  metadata: JsonObject;
+}
+
+const CALLBACKS = { ACTIVE: "onGameStarted", ENDED: "onGameEnded", FAILED: "onGameFailed" } as const;
+
+/** The call is stored with the change, as an errand. A closure would be lost in a restart. */
+const callback = new ErrandKind<{ state: keyof typeof CALLBACKS; game: GameReport }>("callback");
+
+export function postCallback(env: Env, tx: Transaction, game: Saved<Game>): void {
+  const { state, origin, metadata } = game;
+  if (state === "PLACING" || !env.options[CALLBACKS[state]]) return;
+  callback.post(env, tx, { state, game: { ...sharedView(game), origin, metadata } });
+}
+
+export function callbackHandler(env: Env): ErrandHandler {
+  return callback.handledBy(({ state, game }) => {
+    try {
+      env.options[CALLBACKS[state]]?.(game, env.call);
+    } catch (error) {
+      env.log.error(`${CALLBACKS[state]} threw: ${messageOf(error)}`, { game_id: game.game_id });
+    }
+    return DONE;
+  });
+}

@@ -1,0 +1,140 @@
+import type { FleetConfig, GameSetup } from "../config/schema.js";
+import type { ClaimRef } from "../fleet/claims.js";
+import type { ConnectionInfo } from "../fleet/instance.js";
+import type { Latencies } from "../fleet/locations.js";
+import type { Place } from "../fleet/odin/wire.js";
+import { PLACER } from "../fleet/server.js";
+import type { Collection } from "../nakama/storage/collection.js";
+import type { JsonObject } from "../util/json.js";
+import { type Millis, SECOND } from "../util/time.js";
+
+export const GAME_STATES = ["PLACING", "ACTIVE", "ENDED", "FAILED"] as const;
+export type GameState = (typeof GAME_STATES)[number];
+
+/** Why a game is over, and how that is put to its players. */
+export const GAME_REASONS = {
+  no_capacity: "No game server became free in time. Try again later.",
+  fleet_unavailable: "The game servers could not be reached in time. Try again later.",
+  duplicate_player: "One of the players already has a game from this wait. Queue again.",
+  finished: "The game is over.",
+  abandoned: "All players have left, or never came.",
+  deleted: "An admin stopped the game's server.",
+  expired: "The game reached its longest allowed time.",
+  heartbeat_lost: "The game server stopped answering.",
+  server_stopped: "The game server stopped.",
+  server_restarted: "The game server was restarted.",
+  server_gone: "The game server was removed.",
+} as const;
+export type GameReason = keyof typeof GAME_REASONS;
+
+export interface Player {
+  user_id: string;
+  team: string;
+  attributes: JsonObject;
+  latencies: Latencies;
+}
+
+export interface Seat extends Player {
+  status: "reserved" | "connected" | "dropped";
+  /** The seat is freed then, unless the server reports its player as connected. */
+  until?: Millis;
+}
+
+/** A running game's request for more players. A game has at most one. */
+export interface Backfill {
+  ticket_id: string;
+  started_at: Millis;
+  /** Absent on an automatic request, which never times out. */
+  deadline?: Millis;
+}
+
+/** FlexMatch's reasons for telling a server about its roster, and ours for changes that are no backfill. */
+export const UPDATE_REASONS = [
+  "MATCHMAKING_DATA_UPDATED",
+  "BACKFILL_TIMED_OUT",
+  "BACKFILL_CANCELLED",
+  "ROSTER_CHANGED",
+] as const;
+export type UpdateReason = (typeof UPDATE_REASONS)[number];
+
+/** A match being hosted. */
+export interface Game {
+  game_id: string;
+  state: GameState;
+  reason?: GameReason;
+  /** What the server reported when it finished. */
+  outcome?: string;
+  origin: "queue" | "native" | "create";
+  queue?: string;
+  hosting: "fleet" | "none";
+  created_at: Millis;
+  /** Orders games that were made in the same millisecond. */
+  position: number;
+  /** While `PLACING`, when it fails. While `ACTIVE`, when it is ended as too long. */
+  deadline: Millis;
+  setup: GameSetup;
+  metadata: JsonObject;
+  /** The locations that the rule set allows. */
+  locations?: readonly string[];
+  /** The tickets that wait for this game to be placed. */
+  ticket_ids: string[];
+
+  max_players: number;
+  players: Seat[];
+  /** Rises with each change of who is seated, and each end of a backfill. */
+  roster_revision: number;
+  last_update?: { reason: UpdateReason; backfill_ticket_id?: string };
+  /** Recent leavers, whom backfill must not bring back. */
+  departed: string[];
+  turn_order: string[];
+  seed: number;
+
+  claim?: ClaimRef;
+  server?: { connection_info: ConnectionInfo; location: string; place: Place; control_url?: string };
+  /** Absent for a server that sends no heartbeats. */
+  heartbeat_at?: Millis;
+  /** Whether free seats open a backfill request by themselves. */
+  auto_backfill: "off" | "until_full" | "always";
+  backfill?: Backfill;
+  expires_at?: Millis;
+}
+
+export const games: Collection<Game> = {
+  name: "odin_games",
+  format: 1,
+  archived: true,
+  followers: (game) => (game.backfill ? [PLACER, "matchmaker"] : [PLACER]),
+};
+
+export function isLive({ state }: Game): boolean {
+  return state === "PLACING" || state === "ACTIVE";
+}
+
+export function seatOf(game: Game, userId: string): Seat | undefined {
+  return game.players.find((seat) => seat.user_id === userId);
+}
+
+export interface Deadlines {
+  game: Millis;
+  heartbeat: Millis;
+  backfill: Millis;
+  seat(seat: Seat): Millis;
+}
+
+/** A server cannot report while Nakama or its database is down, so its time counts from `steadySince` at the earliest. */
+export function deadlinesOf(game: Game, fleet: FleetConfig, steadySince: Millis): Deadlines {
+  const timeout = fleet.heartbeat_timeout_seconds * SECOND;
+  const reports = game.state === "ACTIVE" && game.heartbeat_at !== undefined;
+  const heartbeatAt = game.heartbeat_at ?? 0;
+  const awaitsReport = reports && heartbeatAt < steadySince;
+  return {
+    game: game.deadline,
+    heartbeat: reports ? Math.max(heartbeatAt, steadySince) + timeout : Infinity,
+    backfill: game.backfill?.deadline ?? Infinity,
+    seat: ({ until = Infinity }) => (game.state !== "ACTIVE" || awaitsReport ? Infinity : until),
+  };
+}
+
+export function nextDeadline(game: Game, deadlines: Deadlines): Millis {
+  return Math.min(deadlines.game, deadlines.heartbeat, deadlines.backfill, ...game.players.map(deadlines.seat));
+}

@@ -1,0 +1,142 @@
+import type { GameSetup } from "../config/schema.js";
+import type { Env } from "../env.js";
+import type { Saved } from "../nakama/storage/collection.js";
+import type { Transaction } from "../nakama/storage/transaction.js";
+import { Refusal } from "../util/errors.js";
+import { SECOND } from "../util/time.js";
+import { sendRoster } from "./briefing.js";
+import { postCallback } from "./callbacks.js";
+import { type Game, type GameReason, games, type Player } from "./game.js";
+import { players, updatePlayer } from "./players.js";
+import { GAME_NOTIFICATION, viewerOf } from "./view.js";
+
+/** How the parts above `game` take part in its transactions. */
+export interface GameListener {
+  /** The game left `PLACING`. */
+  onPlaced(env: Env, tx: Transaction, game: Saved<Game>): void;
+  /** These players are getting a game that they did not queue for, so they wait for no other. */
+  onPlayersTaken(env: Env, tx: Transaction, userIds: readonly string[]): void;
+}
+
+export type GameOrder = Pick<Game, "origin" | "max_players"> &
+  Partial<
+    Pick<Game, "queue" | "hosting" | "position" | "setup" | "metadata" | "locations" | "ticket_ids" | "auto_backfill">
+  > & {
+    players: readonly Player[];
+  };
+
+const NO_SETUP: GameSetup = { game_mode: "", map_guid: "", join_mode: "free" };
+
+/** A game that is not stored yet. */
+export function draftGame(env: Env, order: GameOrder): Game {
+  const now = env.now();
+  const [seed = 0, ...lots] = env.crypto.randomWords(order.players.length + 1);
+  const drawn = order.players.map(({ user_id }, index) => ({ user_id, lot: lots[index] ?? 0 }));
+  return {
+    hosting: "fleet",
+    position: 0,
+    setup: NO_SETUP,
+    metadata: {},
+    ticket_ids: [],
+    auto_backfill: "off",
+    ...order,
+    game_id: env.crypto.uuid(),
+    state: "PLACING",
+    created_at: now,
+    deadline: now + env.settings.fleet.placement_timeout_seconds * SECOND,
+    players: order.players.map((player) => ({ ...player, status: "reserved" })),
+    roster_revision: 1,
+    departed: [],
+    turn_order: drawn.sort((a, b) => a.lot - b.lot).map(({ user_id }) => user_id),
+    // 31 bits fit the plain integer of every game engine.
+    seed: seed >>> 1,
+  };
+}
+
+/** Stores a new game, and makes it the latest game of `seated`, which is all its players unless given. */
+export function openGame(
+  env: Env,
+  tx: Transaction,
+  game: Game,
+  seated: readonly string[] = userIdsOf(game),
+): Saved<Game> {
+  tx.assumeAbsent(games, game.game_id);
+  pointToGame(env, tx, seated, game.game_id);
+  return tx.put(games, game.game_id, game);
+}
+
+export function pointToGame(env: Env, tx: Transaction, userIds: readonly string[], game_id: string): void {
+  tx.prefetch(players, userIds);
+  for (const userId of userIds) updatePlayer(env, tx, userId, { game_id, seated_at: env.now() });
+}
+
+/** Those of the players whose game is still being placed. Nothing may give them another until it has an outcome. */
+export function playersBeingPlaced(tx: Transaction, userIds: readonly string[]): string[] {
+  tx.prefetch(players, userIds);
+  const gameIds = userIds.map((userId) => tx.get(players, userId)?.game_id);
+  tx.prefetch(games, gameIds);
+  return userIds.filter((_, index) => tx.get(games, gameIds[index])?.state === "PLACING");
+}
+
+export function requireNotBeingPlaced(tx: Transaction, userIds: readonly string[]): void {
+  const [busy] = playersBeingPlaced(tx, userIds);
+  if (busy !== undefined) {
+    throw new Refusal(
+      "conflict",
+      `player ${busy} is matched and waiting for a server. Wait for that game's outcome first.`,
+    );
+  }
+}
+
+/** Takes players out of whatever they wait in, for a game that they did not queue for. */
+export function takePlayers(env: Env, tx: Transaction, userIds: readonly string[]): void {
+  requireNotBeingPlaced(tx, userIds);
+  for (const listener of env.listeners) listener.onPlayersTaken(env, tx, userIds);
+}
+
+/** Every change to a stored game goes through here, so that everybody who must hear of it does. */
+export function saveGame(env: Env, tx: Transaction, before: Game, after: Game): Saved<Game> {
+  const game = tx.put(games, after.game_id, after);
+  const { game_id, state, roster_revision } = game;
+  const hasNewState = state !== before.state;
+  const hasNewRoster = roster_revision !== before.roster_revision;
+  if (hasNewState) postCallback(env, tx, game);
+  if (hasNewRoster && state === "ACTIVE") sendRoster.post(env, tx, { game_id, roster_revision, tries: 0 });
+  if (hasNewState || (hasNewRoster && userIdsOf(before).join() !== userIdsOf(game).join())) {
+    tx.afterCommit(() => {
+      const view = viewerOf(env, game);
+      for (const userId of new Set([...userIdsOf(before), ...userIdsOf(game)])) {
+        env.sockets.notify(userId, GAME_NOTIFICATION, view(userId));
+      }
+    });
+  }
+  if (hasNewState && before.state === "PLACING") for (const listener of env.listeners) listener.onPlaced(env, tx, game);
+  return game;
+}
+
+/** Ends a live game: `FAILED` if it never started, else `ENDED`. Its claim is the caller's to deal with. */
+export function closeGame(
+  env: Env,
+  tx: Transaction,
+  game: Game,
+  reason: GameReason,
+  change: Partial<Game> = {},
+): Saved<Game> {
+  const state = game.state === "PLACING" ? "FAILED" : "ENDED";
+  const expires_at = env.now() + env.settings.fleet.keep_seconds * SECOND;
+  if (reason !== "finished" && reason !== "abandoned") {
+    const fields = { game_id: game.game_id, server_id: game.claim?.server_id ?? "", queue: game.queue ?? "" };
+    tx.afterCommit(() => env.log.warn(`A game ${state === "FAILED" ? "failed" : "was cut short"}: ${reason}.`, fields));
+  }
+  return saveGame(env, tx, game, { ...game, ...change, state, reason, expires_at, backfill: undefined });
+}
+
+/** For hosting "none": the roster is the result, and there is nothing left to watch. */
+export function startUnhosted(env: Env, tx: Transaction, game: Game): Saved<Game> {
+  const expires_at = env.now() + env.settings.fleet.keep_seconds * SECOND;
+  return saveGame(env, tx, game, { ...game, state: "ACTIVE", expires_at });
+}
+
+export function userIdsOf(game: Game): string[] {
+  return game.players.map((seat) => seat.user_id);
+}

@@ -1,0 +1,151 @@
+import type { Env } from "../env.js";
+import { claims, getUse, tryClaim } from "../fleet/claims.js";
+import type { GameNeeds } from "../fleet/idle-servers.js";
+import { Scaler } from "../fleet/scaling/scaler.js";
+import { PLACER } from "../fleet/server.js";
+import { FleetView } from "../fleet/view.js";
+import { Feed } from "../nakama/storage/feed.js";
+import { steadySince } from "../nakama/workers/health.js";
+import type { Role, Worker } from "../nakama/workers/worker.js";
+import { Agenda } from "../util/agenda.js";
+import { Line } from "../util/line.js";
+import type { Millis } from "../util/time.js";
+import { checkUp } from "./check-up.js";
+import { enforceDeadlines } from "./deadlines.js";
+import { deadlinesOf, type Game, games, isLive, nextDeadline } from "./game.js";
+import { handOver } from "./hand-over.js";
+import { saveGame } from "./lifecycle.js";
+
+/** Latency policies loosen with time, so waiting games get a new look this often even when nothing has changed. */
+const REVIEW_PERIOD: Millis = 250;
+const CLAIMS_PER_TICK = 100;
+
+/** The worker that gives servers to games and keeps games' deadlines. It never does HTTP, so nothing slow stalls it. */
+export function placerRole(env: Env): Role {
+  return { name: PLACER, ticksPerSecond: 30, start: () => new Placer(env) };
+}
+
+interface WaitingGame extends GameNeeds {
+  gameId: string;
+  position: number;
+}
+
+class Placer implements Worker {
+  private readonly feed: Feed;
+  private readonly fleet: FleetView;
+  private readonly scaler: Scaler;
+  private readonly deadlines: Agenda;
+  private readonly waiting = new Line<WaitingGame>(
+    (a, b) => a.waitingSince - b.waitingSince || a.position - b.position,
+  );
+  private nextReview: Millis = 0;
+
+  constructor(private readonly env: Env) {
+    this.deadlines = new Agenda(env.now());
+    this.feed = new Feed(env, PLACER);
+    this.fleet = new FleetView(env, this.feed, () => {
+      this.nextReview = 0;
+    });
+    this.scaler = new Scaler(env, this.feed, this.fleet);
+    this.feed.follow(games, (id, game) => this.noteGame(id, game));
+  }
+
+  tick(): void {
+    this.feed.catchUp();
+    this.keepDeadlines();
+    this.claimServers();
+    this.checkDoubts();
+    this.scaler.tick(() => this.waiting.values());
+  }
+
+  private noteGame(id: string, game: Game | undefined): void {
+    const { env } = this;
+    this.deadlines.set(id, game && nextDeadline(game, deadlinesOf(game, env.settings.fleet, steadySince(env))));
+    if (game?.state !== "PLACING" || game.claim || game.hosting !== "fleet") {
+      this.waiting.delete(id);
+      return;
+    }
+    const queue = game.queue === undefined ? undefined : env.settings.queues.get(game.queue);
+    this.waiting.set(id, {
+      gameId: id,
+      position: game.position,
+      waitingSince: game.created_at,
+      filter: queue?.servers,
+      policy: queue?.placement,
+      allowed: game.locations,
+      latencies: game.players.map((seat) => seat.latencies).filter((latencies) => Object.keys(latencies).length > 0),
+    });
+    this.nextReview = 0;
+  }
+
+  private keepDeadlines(): void {
+    const { env, fleet } = this;
+    env.store.transactEach(
+      this.deadlines.takeDue(env.now()),
+      (tx, ids) => tx.prefetch(games, ids),
+      (tx, id) => {
+        const game = tx.get(games, id);
+        if (game && isLive(game)) enforceDeadlines(env, tx, game, fleet.isReachable);
+        // Also when nothing was due after all, so that the game's next deadline is not lost.
+        const after = tx.get(games, id);
+        tx.afterCommit(() => this.noteGame(id, after && isLive(after) ? after : undefined));
+      },
+    );
+  }
+
+  /** The oldest game chooses first. One that no idle server suits is passed over, and holds up nobody. */
+  private claimServers(): void {
+    const { env, fleet } = this;
+    const now = env.now();
+    if (this.waiting.size === 0 || fleet.idle.size === 0 || now < this.nextReview || !fleet.isFresh) return;
+    this.nextReview = now + REVIEW_PERIOD;
+    const pairs: { gameId: string; serverId: string }[] = [];
+    for (const game of this.waiting.values()) {
+      if (fleet.idle.size === 0 || pairs.length === CLAIMS_PER_TICK) break;
+      const server = fleet.idle.choose(game, now);
+      if (!server) continue;
+      fleet.idle.remove(server.id);
+      pairs.push({ gameId: game.gameId, serverId: server.id });
+    }
+    if (pairs.length > 0) this.nextReview = 0;
+
+    env.store.transactEach(
+      pairs,
+      (tx, batch) => {
+        tx.prefetch(
+          games,
+          batch.map(({ gameId }) => gameId),
+        );
+        tx.prefetch(
+          claims,
+          batch.map(({ serverId }) => serverId),
+        );
+      },
+      (tx, { gameId, serverId }) => {
+        const game = tx.get(games, gameId);
+        const isWaiting = game?.state === "PLACING" && !game.claim;
+        const claim = isWaiting ? tryClaim(env, tx, serverId, { state: "handing_over", game_id: gameId }) : undefined;
+        if (game && claim) {
+          saveGame(env, tx, game, { ...game, claim });
+          handOver.post(env, tx, { ...claim, game_id: gameId });
+          return;
+        }
+        // Our memory was behind. A lost race is not a lack of servers: the game simply chooses again.
+        const use = getUse(tx, serverId);
+        tx.afterCommit(() => {
+          fleet.noteUse(serverId, use);
+          if (!isWaiting) this.waiting.delete(gameId);
+        });
+      },
+    );
+  }
+
+  private checkDoubts(): void {
+    const { env } = this;
+    const doubts = this.fleet.takeDoubts();
+    if (doubts.length === 0) return;
+    env.store.transact((tx) => {
+      for (const ref of doubts) checkUp.post(env, tx, ref);
+    });
+  }
+}

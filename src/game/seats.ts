@@ -1,0 +1,45 @@
+import type { Env } from "../env.js";
+import { getClaim, updateUse } from "../fleet/claims.js";
+import { awaitIdle } from "../fleet/recall.js";
+import type { Saved } from "../nakama/storage/collection.js";
+import type { Transaction } from "../nakama/storage/transaction.js";
+import { type Millis, SECOND } from "../util/time.js";
+import type { Game, Player } from "./game.js";
+import { closeGame, pointToGame, saveGame } from "./lifecycle.js";
+import { withAutoBackfill, withPlayers } from "./roster.js";
+
+export function seatDeadline(env: Env): Millis {
+  return env.now() + env.settings.fleet.seat_seconds * SECOND;
+}
+
+/** Stores an active game whose seats have changed, with what follows from that. */
+export function saveSeats(env: Env, tx: Transaction, before: Game, after: Game): Saved<Game> {
+  const { claim: ref, game_id } = after;
+  // Only a server that heartbeats tells us who is there. Any other may have players that we know nothing of.
+  if (after.players.length === 0 && after.heartbeat_at !== undefined) {
+    if (ref) awaitIdle(env, tx, { ...ref, game_id, outcome: "abandoned" }, 0);
+    // The last players stay on the record, so that they can read the outcome.
+    return closeGame(env, tx, before, "abandoned");
+  }
+  const claim = ref && after.players.length !== before.players.length ? getClaim(tx, ref) : undefined;
+  if (ref && claim?.state === "playing")
+    updateUse(env, tx, ref.server_id, { claim: { ...claim, player_count: after.players.length } });
+  return saveGame(
+    env,
+    tx,
+    before,
+    withAutoBackfill(after, env.now(), () => env.crypto.uuid()),
+  );
+}
+
+/** Seats the players that a backfill request found. The caller has checked that they fit. */
+export function seatBackfill(env: Env, tx: Transaction, game: Game, newcomers: readonly Player[]): Saved<Game> {
+  pointToGame(
+    env,
+    tx,
+    newcomers.map((player) => player.user_id),
+    game.game_id,
+  );
+  const until = game.heartbeat_at === undefined ? undefined : seatDeadline(env);
+  return saveSeats(env, tx, game, withPlayers(game, newcomers, until, "MATCHMAKING_DATA_UPDATED"));
+}

@@ -1,0 +1,63 @@
+import { settingsInNakama } from "./config/load.js";
+import type { Settings } from "./config/settings.js";
+import { Env, type Installation } from "./env.js";
+import { type FleetManager, fleetManager } from "./fleet-manager.js";
+import { createHandlers, type Handlers } from "./handlers.js";
+import { ticketListener } from "./matchmaker/lifecycle.js";
+import type { Context, Logger, Nakama } from "./nakama/host.js";
+import { noteOutage } from "./nakama/workers/health.js";
+import { ensureKeeper } from "./nakama/workers/keeper.js";
+import type { OdinOptions } from "./options.js";
+
+export type { Converter, Instance } from "./fleet/instance.js";
+export type { OdinServer } from "./fleet/odin/wire.js";
+export type { FleetManager } from "./fleet-manager.js";
+export type { GameReport } from "./game/callbacks.js";
+export type { Context, Logger, Nakama } from "./nakama/host.js";
+export type { GameCallback, NakamaCall, OdinOptions } from "./options.js";
+export { Refusal } from "./util/errors.js";
+
+declare global {
+  /** The registrations that the build writes out reach the module through this. */
+  var odinHandlers: Handlers | undefined;
+  /** Set by those registrations. */
+  var odinIsRegistered: boolean | undefined;
+}
+
+export interface Odin {
+  /** Call it in `InitModule`. It checks the settings, and throws if they are wrong, which stops Nakama's start. */
+  init(ctx: Context, logger: Logger, nk: Nakama): void;
+  /** The fleet manager, for use inside any RPC, hook or match. */
+  fleet(ctx: Context, logger: Logger, nk: Nakama): FleetManager;
+}
+
+/** Call it once, at the top level of the module: Nakama runs that in every VM, and `InitModule` in only one. */
+export function createOdin(options: OdinOptions = {}): Odin {
+  let settings: Settings | undefined;
+  const installation: Installation = {
+    options,
+    listeners: [ticketListener],
+    settings: (ctx, nk) => {
+      settings ??= settingsInNakama(ctx, nk);
+      return settings;
+    },
+  };
+  globalThis.odinHandlers = createHandlers(installation);
+
+  return {
+    init(ctx, logger, nk): void {
+      if (!globalThis.odinIsRegistered) {
+        throw new Error(
+          "The bundle was built without odinPlugin(), the esbuild plugin that registers the RPCs and hooks.",
+        );
+      }
+      const env = new Env(installation, ctx, logger, nk);
+      const { appId, queues, warnings } = env.settings;
+      for (const warning of warnings) env.log.warn(warning);
+      noteOutage(env);
+      ensureKeeper(env);
+      env.log.info(`ODIN Fleet app ${appId} is set up. Queues: ${[...queues.keys()].join(", ") || "none"}.`);
+    },
+    fleet: (ctx, logger, nk) => fleetManager(new Env(installation, ctx, logger, nk)),
+  };
+}

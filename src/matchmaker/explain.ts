@@ -1,0 +1,50 @@
+import * as v from "valibot";
+import type { Env } from "../env.js";
+import { runningMatch } from "../nakama/workers/worker.js";
+import { Refusal } from "../util/errors.js";
+import { isObject, tryParseJson } from "../util/json.js";
+import { isSearching, MATCHMAKER, TICKET_STATUSES } from "./ticket.js";
+import { findTicket } from "./ticket-calls.js";
+
+/** A searching ticket's explanation also has the search's own fields, such as `obstacles` and `next_expansion`. */
+export const TicketExplanation = v.looseObject({
+  ticket_id: v.string(),
+  queue: v.string(),
+  status: v.picklist(TICKET_STATUSES),
+  summary: v.string(),
+});
+
+/** Asks the matchmaker, which alone has the pool, why a ticket is still waiting. */
+export function explainTicket(
+  env: Env,
+  id: string | undefined,
+  userId: string | undefined,
+): v.InferOutput<typeof TicketExplanation> {
+  const ticket = env.store.transact((tx) => findTicket(tx, id, userId));
+  const { ticket_id, queue, status } = ticket;
+  if (!isSearching(ticket)) {
+    const waits = {
+      REQUIRES_ACCEPTANCE: "It is matched, and waits for players to accept.",
+      PLACING: "It is matched, and waits for a server. odin_status shows the fleet.",
+    };
+    const summary =
+      status === "REQUIRES_ACCEPTANCE" || status === "PLACING"
+        ? waits[status]
+        : (ticket.status_message ?? "It has its game.");
+    return { ticket_id, queue, status, summary };
+  }
+  const explanation = tryParseJson(ask(env, ticket_id));
+  const summary = "The matchmaker has not taken it in yet. Ask again in a moment.";
+  return { ticket_id, queue, status, summary, ...(isObject(explanation) && explanation) };
+}
+
+function ask(env: Env, ticketId: string): string {
+  const busy = new Refusal("rate_limited", "the matchmaker is busy or starting. Ask again in a moment.");
+  const matchId = runningMatch(env, MATCHMAKER);
+  if (matchId === undefined) throw busy;
+  try {
+    return env.matches.matchSignal(matchId, ticketId);
+  } catch {
+    throw busy;
+  }
+}

@@ -1,0 +1,65 @@
+import type { Env } from "../env.js";
+import { GAME_REASONS, type Game } from "../game/game.js";
+import type { GameListener } from "../game/lifecycle.js";
+import { players } from "../game/players.js";
+import { type GameView, viewerOf } from "../game/view.js";
+import type { Saved } from "../nakama/storage/collection.js";
+import type { Transaction } from "../nakama/storage/transaction.js";
+import { SECOND } from "../util/time.js";
+import { sendMatched } from "./matched-envelope.js";
+import { ENDINGS, nextTicket, type Ticket, type TicketEvent, tickets } from "./ticket.js";
+import { TICKET_NOTIFICATION, ticketView } from "./ticket-view.js";
+
+type Viewer = (userId: string) => GameView;
+
+/** Stores the ticket after an event and tells its players. An event that means nothing now changes nothing. */
+export function applyEvent(
+  env: Env,
+  tx: Transaction,
+  ticket: Saved<Ticket>,
+  event: TicketEvent,
+  viewer?: Viewer,
+): Saved<Ticket> {
+  const next = nextTicket(ticket, event, env.now(), env.settings.fleet.keep_seconds * SECOND);
+  if (!next) return ticket;
+  const saved = tx.put(tickets, ticket.ticket_id, next);
+  tx.afterCommit(() => notifyPlayers(env, saved, viewer));
+  return saved;
+}
+
+export function notifyPlayers(env: Env, ticket: Saved<Ticket>, viewer?: Viewer): void {
+  for (const { user_id } of ticket.players)
+    env.sockets.notify(user_id, TICKET_NOTIFICATION, ticketView(ticket, viewer?.(user_id)));
+}
+
+/** Gives the tickets of a match their game's outcome. */
+export function concludeTickets(env: Env, tx: Transaction, ticketIds: readonly string[], game: Saved<Game>): void {
+  const { reason } = game;
+  const event: TicketEvent = reason
+    ? { type: "end", ending: { status: "FAILED", reason, message: GAME_REASONS[reason] } }
+    : { type: "complete" };
+  const viewer = viewerOf(env, game);
+  tx.prefetch(tickets, ticketIds);
+  const concluded = ticketIds
+    .flatMap((id) => tx.get(tickets, id) ?? [])
+    .map((ticket) => applyEvent(env, tx, ticket, event, viewer));
+  if (!reason && concluded.some((ticket) => ticket.stock))
+    tx.afterCommit(() => sendMatched(env, game, concluded, viewer));
+}
+
+/** Cancels the waiting ticket of each player, if they have one. A party's goes as a whole. */
+export function cancelOlderTickets(env: Env, tx: Transaction, userIds: readonly string[]): void {
+  const ticketIds = userIds.map((userId) => tx.get(players, userId)?.ticket_id);
+  tx.prefetch(tickets, ticketIds);
+  for (const id of new Set(ticketIds)) {
+    const ticket = tx.get(tickets, id);
+    // A ticket's id can be used again once the ticket has expired, also by somebody else.
+    if (ticket?.players.some(({ user_id }) => userIds.includes(user_id)))
+      applyEvent(env, tx, ticket, { type: "end", ending: ENDINGS.duplicate });
+  }
+}
+
+export const ticketListener: GameListener = {
+  onPlaced: (env, tx, game) => concludeTickets(env, tx, game.ticket_ids, game),
+  onPlayersTaken: cancelOlderTickets,
+};

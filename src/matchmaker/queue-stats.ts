@@ -1,0 +1,62 @@
+import * as v from "valibot";
+import type { Env } from "../env.js";
+import type { Collection } from "../nakama/storage/collection.js";
+
+export interface QueueStats {
+  name: string;
+  waiting_tickets: number;
+  waiting_players: number;
+  /** A moving mean of how long recent tickets waited for their match. */
+  estimated_wait_seconds?: number;
+}
+
+export const STATS_KEY = "all";
+export const queueStats: Collection<{ queues: QueueStats[] }> = { name: "odin_queues", format: 1 };
+
+export const QueueView = v.object({
+  name: v.string(),
+  waiting_tickets: v.number(),
+  waiting_players: v.number(),
+  estimated_wait_seconds: v.optional(v.number()),
+  teams: v.array(v.object({ name: v.string(), min_players: v.number(), max_players: v.number() })),
+  /** Those that a client gives. The ones that the queue reads from storage are left out. */
+  attributes: v.array(v.object({ name: v.string(), type: v.string(), required: v.boolean() })),
+  needs_latencies: v.boolean(),
+  largest_party: v.number(),
+  request_timeout_seconds: v.number(),
+  acceptance_timeout_seconds: v.optional(v.number()),
+  hosting: v.string(),
+});
+export type QueueView = v.InferOutput<typeof QueueView>;
+
+/** Kept in the cache as well as in storage, so that starting a ticket needs no further read. */
+export function waitEstimate(env: Env, queue: string): number | undefined {
+  return env.cache.number(`wait:${queue}`);
+}
+
+export function shareWaitEstimate(env: Env, queue: string, seconds: number): void {
+  env.cache.put(`wait:${queue}`, seconds);
+}
+
+export function listQueues(env: Env): QueueView[] {
+  const stats = env.store.get(queueStats, STATS_KEY)?.queues ?? [];
+  return [...env.settings.queues.values()].map(({ name, ruleSet, storedAttributes, ...queue }) => ({
+    name,
+    waiting_tickets: 0,
+    waiting_players: 0,
+    ...stats.find((it) => it.name === name),
+    teams: ruleSet.teams.map((team) => ({
+      name: team.name,
+      min_players: team.minPlayers,
+      max_players: team.maxPlayers,
+    })),
+    attributes: ruleSet.attributes
+      .filter((it) => !storedAttributes.has(it.name))
+      .map((it) => ({ name: it.name, type: it.type, required: it.default === undefined })),
+    needs_latencies: ruleSet.needsLatencies,
+    largest_party: ruleSet.largestParty,
+    request_timeout_seconds: queue.request_timeout_seconds,
+    acceptance_timeout_seconds: queue.acceptance_timeout_seconds,
+    hosting: queue.hosting,
+  }));
+}

@@ -1,0 +1,154 @@
+import type { Latencies } from "../fleet/locations.js";
+import type { Collection } from "../nakama/storage/collection.js";
+import type { Millis } from "../util/time.js";
+import type { Attributes } from "./rules/index.js";
+
+export const MATCHMAKER = "matchmaker";
+
+/** FlexMatch's. */
+export const TICKET_STATUSES = [
+  "QUEUED",
+  "SEARCHING",
+  "REQUIRES_ACCEPTANCE",
+  "PLACING",
+  "COMPLETED",
+  "FAILED",
+  "CANCELLED",
+  "TIMED_OUT",
+] as const;
+export type TicketStatus = (typeof TICKET_STATUSES)[number];
+
+export interface TicketPlayer {
+  user_id: string;
+  attributes: Attributes;
+  latencies: Latencies;
+  username?: string;
+  /** The socket that the ticket depends on: a stock ticket's, or a party member's. */
+  session_id?: string;
+}
+
+/** What a match means for one of its tickets. */
+export interface Pairing {
+  team: string;
+  locations?: readonly string[];
+  /** The running game to join, and its roster when the rules were checked. */
+  backfill?: { game_id: string; roster_revision: number };
+}
+
+/** A match that waits for acceptance. Each ticket holds its own part, so that answers never contend. */
+export interface Proposal extends Pairing {
+  id: string;
+  tickets: number;
+  deadline: Millis;
+  accepted: string[];
+}
+
+export interface Ending {
+  status: "FAILED" | "CANCELLED" | "TIMED_OUT";
+  reason: string;
+  message: string;
+}
+
+export interface Ticket {
+  ticket_id: string;
+  queue: string;
+  status: TicketStatus;
+  status_reason?: string;
+  status_message?: string;
+  started_at: Millis;
+  deadline: Millis;
+  players: TicketPlayer[];
+  /** It came from `addMatchmaker`, so its sockets expect a `matchmaker_matched`. */
+  stock: boolean;
+  party_id?: string;
+  query?: string;
+  estimated_wait_seconds?: number;
+  proposal?: Proposal;
+  game_id?: string;
+  ended_at?: Millis;
+  expires_at?: Millis;
+}
+
+export const tickets: Collection<Ticket> = {
+  name: "odin_tickets",
+  format: 1,
+  archived: true,
+  // From PLACING on, a ticket changes only with its game.
+  followers: (ticket) => (isWaiting(ticket) ? [MATCHMAKER] : []),
+};
+
+export const ENDINGS = {
+  cancelled: { status: "CANCELLED", reason: "cancelled", message: "The ticket was cancelled." },
+  duplicate: {
+    status: "CANCELLED",
+    reason: "duplicate_player",
+    message: "Cancelled due to duplicate player: one of its players has a newer ticket or game.",
+  },
+  disconnected: { status: "CANCELLED", reason: "disconnected", message: "The player's socket closed." },
+  partyChanged: { status: "CANCELLED", reason: "party_changed", message: "The party's members changed." },
+  declined: { status: "CANCELLED", reason: "declined", message: "One of the ticket's players declined the match." },
+  unanswered: {
+    status: "CANCELLED",
+    reason: "acceptance_timed_out",
+    message: "One of the ticket's players did not answer in time.",
+  },
+  timedOut: { status: "TIMED_OUT", reason: "timed_out", message: "No match was found in time." },
+  broken: { status: "FAILED", reason: "internal", message: "The match could not be stored. Queue again." },
+} as const satisfies Record<string, Ending>;
+
+export type TicketEvent =
+  | { type: "search"; estimate: number | undefined }
+  | { type: "propose"; proposal: Proposal }
+  | { type: "accept"; userIds: readonly string[] }
+  | { type: "place"; gameId: string }
+  | { type: "complete" }
+  | { type: "end"; ending: Ending };
+
+export function isSearching({ status }: Ticket): boolean {
+  return status === "QUEUED" || status === "SEARCHING";
+}
+
+/** Not matched for good yet, and so still the matchmaker's and still open to cancelling. */
+export function isWaiting(ticket: Ticket): boolean {
+  return isSearching(ticket) || ticket.status === "REQUIRES_ACCEPTANCE";
+}
+
+export function hasPlayer(ticket: Ticket, userId: string): boolean {
+  return ticket.players.some((player) => player.user_id === userId);
+}
+
+export function isAccepted({ players, proposal }: Ticket): boolean {
+  return players.every((player) => proposal?.accepted.includes(player.user_id));
+}
+
+/** The ticket after an event, or `undefined` if the event means nothing in the ticket's status. */
+export function nextTicket(ticket: Ticket, event: TicketEvent, now: Millis, keep: Millis): Ticket | undefined {
+  const { status, proposal } = ticket;
+  const ended = (): Ticket => ({ ...ticket, proposal: undefined, ended_at: now, expires_at: now + keep });
+  switch (event.type) {
+    case "search":
+      if (status !== "QUEUED" && status !== "REQUIRES_ACCEPTANCE") return undefined;
+      return { ...ticket, status: "SEARCHING", proposal: undefined, estimated_wait_seconds: event.estimate };
+    case "propose":
+      return status === "SEARCHING"
+        ? { ...ticket, status: "REQUIRES_ACCEPTANCE", proposal: event.proposal }
+        : undefined;
+    case "accept": {
+      const news = event.userIds.filter((userId) => !proposal?.accepted.includes(userId));
+      return proposal && news.length > 0
+        ? { ...ticket, proposal: { ...proposal, accepted: [...proposal.accepted, ...news] } }
+        : undefined;
+    }
+    case "place":
+      if (status !== "SEARCHING" && status !== "REQUIRES_ACCEPTANCE") return undefined;
+      return { ...ticket, status: "PLACING", proposal: undefined, game_id: event.gameId };
+    case "complete":
+      return status === "PLACING" ? { ...ended(), status: "COMPLETED" } : undefined;
+    case "end": {
+      const { ending } = event;
+      // Once it is matched, only its game can end it: the other players count on it.
+      if (!isWaiting(ticket) && !(status === "PLACING" && ending.status === "FAILED")) return undefined;
+      return { ...ended(), status: ending.status, status_reason: ending.reason, status_message: ending.message };
+    }
+  }
+}

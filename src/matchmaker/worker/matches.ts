@@ -1,0 +1,146 @@
+import type { Queue } from "../../config/settings.js";
+import type { Env } from "../../env.js";
+import { games, type Player } from "../../game/game.js";
+import { draftGame, openGame, startUnhosted } from "../../game/lifecycle.js";
+import { seatBackfill } from "../../game/seats.js";
+import { viewerOf } from "../../game/view.js";
+import type { Saved } from "../../nakama/storage/collection.js";
+import type { Transaction } from "../../nakama/storage/transaction.js";
+import { SECOND } from "../../util/time.js";
+import { applyEvent, concludeTickets } from "../lifecycle.js";
+import { waitEstimate } from "../queue-stats.js";
+import { ENDINGS, type Ending, isAccepted, isSearching, type Pairing, type Ticket, tickets } from "../ticket.js";
+
+/** What becomes of a match: a proposal, a new game, or seats in a running one. Each step checks storage first. */
+
+export interface FoundMatch extends Omit<Pairing, "team"> {
+  entries: readonly { id: string; team: string }[];
+  /** Its rank among the matches of one search, so that the oldest tickets get a server first. */
+  position: number;
+}
+
+interface Member {
+  ticket: Saved<Ticket>;
+  team: string;
+}
+
+/** Does nothing, beyond cancelling tickets whose players are gone, if the match no longer holds. */
+export function commitMatch(env: Env, tx: Transaction, queue: Queue, match: FoundMatch): void {
+  const members = match.entries.flatMap(({ id, team }) => {
+    const ticket = tx.get(tickets, id);
+    return ticket && isSearching(ticket) && !cancelIfGone(env, tx, ticket) ? [{ ticket, team }] : [];
+  });
+  if (members.length < match.entries.length || !isBackfillOpen(tx, match)) return;
+
+  const estimate = waitEstimate(env, queue.name);
+  const searching = members.map(({ ticket, team }) => ({
+    team,
+    ticket: applyEvent(env, tx, ticket, { type: "search", estimate }),
+  }));
+  if (queue.acceptance_timeout_seconds === undefined) {
+    host(env, tx, queue, searching, match);
+    return;
+  }
+  const { locations, backfill } = match;
+  const deadline = env.now() + queue.acceptance_timeout_seconds * SECOND;
+  const proposal = { id: env.crypto.uuid(), tickets: members.length, deadline, accepted: [], locations, backfill };
+  for (const { ticket, team } of searching)
+    applyEvent(env, tx, ticket, { type: "propose", proposal: { ...proposal, team } });
+}
+
+/**
+ * Ends a proposal if it can be ended. When one ticket has declined, the rest search again at once. When time runs
+ * out, those that accepted search again and the others are cancelled. Either way a ticket keeps its age.
+ */
+export function settleProposal(
+  env: Env,
+  tx: Transaction,
+  queue: Queue,
+  proposalId: string,
+  ticketIds: readonly string[],
+): void {
+  const members = ticketIds.flatMap((id) => {
+    const ticket = tx.get(tickets, id);
+    return ticket?.proposal?.id === proposalId ? [{ ticket, team: ticket.proposal.team }] : [];
+  });
+  const proposal = members[0]?.ticket.proposal;
+  if (!proposal) return;
+  const isWhole = members.length === proposal.tickets;
+  const isUnanimous = isWhole && members.every(({ ticket }) => isAccepted(ticket));
+  if (isWhole && !isUnanimous && env.now() < proposal.deadline) return;
+
+  const present = members.filter(({ ticket }) => !cancelIfGone(env, tx, ticket));
+  if (isUnanimous && present.length === members.length && isBackfillOpen(tx, proposal)) {
+    host(env, tx, queue, members, { ...proposal, position: 0 });
+    return;
+  }
+  const estimate = waitEstimate(env, queue.name);
+  for (const { ticket } of present) {
+    const isLate = isWhole && !isAccepted(ticket);
+    applyEvent(env, tx, ticket, isLate ? { type: "end", ending: ENDINGS.unanswered } : { type: "search", estimate });
+  }
+}
+
+/** Nakama calls no hook when a socket closes or a party changes, so we look. */
+export function absenceOf({ sockets }: Env, { party_id, players }: Ticket): Ending | undefined {
+  if (party_id !== undefined) {
+    const members = sockets.partyMembers(party_id);
+    const isSame =
+      members.length === players.length &&
+      members.every(({ sessionId }) => players.some((it) => it.session_id === sessionId));
+    return isSame ? undefined : ENDINGS.partyChanged;
+  }
+  const isGone = players.some(
+    ({ user_id, session_id }) => session_id !== undefined && !sockets.isOpen(user_id, session_id),
+  );
+  return isGone ? ENDINGS.disconnected : undefined;
+}
+
+function cancelIfGone(env: Env, tx: Transaction, ticket: Saved<Ticket>): boolean {
+  const ending = absenceOf(env, ticket);
+  if (ending) applyEvent(env, tx, ticket, { type: "end", ending });
+  return ending !== undefined;
+}
+
+/** The rules were checked against one roster, and hold for that roster only. */
+function isBackfillOpen(tx: Transaction, { backfill }: Pick<Pairing, "backfill">): boolean {
+  if (!backfill) return true;
+  const game = tx.get(games, backfill.game_id);
+  return game?.state === "ACTIVE" && game.backfill !== undefined && game.roster_revision === backfill.roster_revision;
+}
+
+function host(
+  env: Env,
+  tx: Transaction,
+  queue: Queue,
+  members: readonly Member[],
+  match: Omit<FoundMatch, "entries">,
+): void {
+  const players = members.flatMap(({ ticket, team }) =>
+    ticket.players.map(({ user_id, attributes, latencies }): Player => ({ user_id, team, attributes, latencies })),
+  );
+  const ticket_ids = members.map(({ ticket }) => ticket.ticket_id);
+  const running = tx.get(games, match.backfill?.game_id);
+  if (running) {
+    for (const { ticket } of members) applyEvent(env, tx, ticket, { type: "place", gameId: running.game_id });
+    concludeTickets(env, tx, ticket_ids, seatBackfill(env, tx, running, players));
+    return;
+  }
+  const automatic = queue.replace_leavers ? "always" : "until_full";
+  const draft = draftGame(env, {
+    origin: "queue",
+    queue: queue.name,
+    hosting: queue.hosting,
+    setup: queue.game,
+    max_players: queue.ruleSet.maxPlayers,
+    auto_backfill: queue.backfill === "automatic" ? automatic : "off",
+    locations: match.locations,
+    position: match.position,
+    players,
+    ticket_ids,
+  });
+  const game = openGame(env, tx, draft);
+  const viewer = viewerOf(env, game);
+  for (const { ticket } of members) applyEvent(env, tx, ticket, { type: "place", gameId: game.game_id }, viewer);
+  if (game.hosting === "none") startUnhosted(env, tx, game);
+}

@@ -1,0 +1,201 @@
+import type { Env } from "../../env.js";
+import { players } from "../../game/players.js";
+import { Feed } from "../../nakama/storage/feed.js";
+import type { Transaction } from "../../nakama/storage/transaction.js";
+import type { Role, Worker } from "../../nakama/workers/worker.js";
+import { type Millis, SECOND } from "../../util/time.js";
+import { applyEvent } from "../lifecycle.js";
+import { queueStats, STATS_KEY, shareWaitEstimate, waitEstimate } from "../queue-stats.js";
+import type { Match } from "../search/index.js";
+import { ENDINGS, MATCHMAKER, type Ticket, type TicketEvent, tickets } from "../ticket.js";
+import { absenceOf, commitMatch, type FoundMatch, settleProposal } from "./matches.js";
+import type { QueuePool } from "./queue-pool.js";
+import { WaitingRoom } from "./waiting-room.js";
+
+/** Every kind of work has a limit for one tick, so that no queue and no burst stalls the others. */
+const SEARCH_TIME: Millis = 20;
+const LEAST_SEARCH_TIME: Millis = 3;
+const PLAYERS_MATCHED_PER_QUEUE = 100;
+const TICKETS_PER_TICK = 100;
+const SOCKET_CHECK_PERIOD: Millis = 250;
+const SOCKETS_PER_CHECK = 250;
+
+/** The worker that forms matches. It never does HTTP. */
+export function matchmakerRole(env: Env): Role {
+  return { name: MATCHMAKER, ticksPerSecond: 30, start: () => new Matchmaker(env) };
+}
+
+class Matchmaker implements Worker {
+  private readonly feed: Feed;
+  private readonly room: WaitingRoom;
+  private unchecked: Iterator<Ticket> | undefined;
+  private nextSocketCheck: Millis = 0;
+  private nextStats: Millis = 0;
+  private storedStats = "";
+
+  constructor(private readonly env: Env) {
+    this.feed = new Feed(env, MATCHMAKER);
+    this.room = new WaitingRoom(env, this.feed);
+  }
+
+  tick(): void {
+    const { room } = this;
+    this.feed.catchUp();
+    room.noteDeadlines();
+    this.checkSockets();
+    this.storeEndings();
+    this.settleProposals();
+    this.search();
+    // After the search, so that a ticket which is matched at once is written once.
+    this.applyEach(takeFirst(room.queued), (ticket) =>
+      ticket.status === "QUEUED" ? { type: "search", estimate: waitEstimate(this.env, ticket.queue) } : undefined,
+    );
+    this.storeStats();
+  }
+
+  /** Why a ticket is not matching, as JSON. Empty if it is not in a pool. */
+  answer(ticketId: string): string {
+    const pool = this.room.queues.get(this.room.tickets.get(ticketId)?.queue ?? "")?.pool;
+    const explanation = pool?.explain(ticketId, this.env.now());
+    return explanation ? JSON.stringify(explanation) : "";
+  }
+
+  private search(): void {
+    const { env } = this;
+    const queues = [...this.room.queues.values()].filter(({ pool }) => pool.size > 0);
+    const share = Math.max(
+      LEAST_SEARCH_TIME,
+      SEARCH_TIME / Math.max(1, queues.filter(({ pool }) => !pool.settled).length),
+    );
+    for (const queue of queues) {
+      const now = env.now();
+      const maxMatches = Math.ceil(PLAYERS_MATCHED_PER_QUEUE / queue.queue.ruleSet.maxPlayers);
+      const matches = queue.pool.search(now, { spent: () => env.now() - now >= share, maxMatches });
+      if (matches.length > 0) this.commit(queue, matches);
+    }
+  }
+
+  private commit(queue: QueuePool, matches: readonly Match[]): void {
+    const { env, room } = this;
+    const found = matches.map(({ entries, locations, backfillId = "" }, position): FoundMatch => {
+      const game = room.backfills.get(backfillId);
+      return {
+        entries,
+        locations,
+        position,
+        backfill: game && { game_id: game.game_id, roster_revision: game.roster_revision },
+      };
+    });
+    const failed = new Set(found);
+    env.store.transactEach(
+      found,
+      (tx, batch) =>
+        this.prefetch(
+          tx,
+          batch.flatMap(({ entries }) => entries.map(({ id }) => id)),
+        ),
+      (tx, match) => {
+        commitMatch(env, tx, queue.queue, match);
+        const matched = match.entries
+          .flatMap(({ id }) => tx.get(tickets, id) ?? [])
+          .filter((it) => it.game_id || it.proposal);
+        tx.afterCommit(() => {
+          failed.delete(match);
+          for (const ticket of matched) queue.noteWait(env.now() - ticket.started_at);
+        });
+      },
+    );
+    // A match that cannot be stored would be found again and again.
+    for (const { entries } of failed) for (const { id } of entries) room.end(id, ENDINGS.broken);
+    for (const { entries, backfillId = "" } of matches)
+      for (const { id } of [...entries, { id: backfillId }]) queue.putBack(id);
+  }
+
+  private settleProposals(): void {
+    const { env, room } = this;
+    const open = takeFirst(room.proposalsToSettle).flatMap((id) => {
+      const proposal = room.proposals.get(id);
+      return proposal ? [{ id, queue: proposal.queue.queue, ticketIds: [...proposal.ticketIds] }] : [];
+    });
+    env.store.transactEach(
+      open,
+      (tx, batch) =>
+        this.prefetch(
+          tx,
+          batch.flatMap(({ ticketIds }) => ticketIds),
+        ),
+      (tx, { id, queue, ticketIds }) => settleProposal(env, tx, queue, id, ticketIds),
+    );
+  }
+
+  private storeEndings(): void {
+    const { endings } = this.room;
+    if (endings.size === 0) return;
+    const due = new Map(takeFirst(new Set(endings.keys())).map((id) => [id, endings.get(id)]));
+    for (const id of due.keys()) endings.delete(id);
+    this.applyEach([...due.keys()], ({ ticket_id }) => {
+      const ending = due.get(ticket_id);
+      return ending && { type: "end", ending };
+    });
+  }
+
+  /** A few tickets at a time, round and round. A match checks its own again before it is stored. */
+  private checkSockets(): void {
+    const { env, room } = this;
+    if (env.now() < this.nextSocketCheck) return;
+    this.nextSocketCheck = env.now() + SOCKET_CHECK_PERIOD;
+    this.unchecked ??= room.tickets.values();
+    for (let count = 0; count < SOCKETS_PER_CHECK; count++) {
+      const next = this.unchecked.next();
+      if (next.done) {
+        this.unchecked = undefined;
+        return;
+      }
+      const ending = next.value.stock || next.value.party_id ? absenceOf(env, next.value) : undefined;
+      if (ending) room.end(next.value.ticket_id, ending);
+    }
+  }
+
+  private storeStats(): void {
+    const { env } = this;
+    if (env.now() < this.nextStats) return;
+    this.nextStats = env.now() + SECOND / 2;
+    const queues = [...this.room.queues.values()].map((queue) => queue.stats);
+    const text = JSON.stringify(queues);
+    if (text === this.storedStats) return;
+    for (const { name, estimated_wait_seconds: wait } of queues)
+      if (wait !== undefined) shareWaitEstimate(env, name, wait);
+    env.store.transact((tx) => tx.put(queueStats, STATS_KEY, { queues }));
+    this.storedStats = text;
+  }
+
+  private applyEach(ticketIds: readonly string[], eventFor: (ticket: Ticket) => TicketEvent | undefined): void {
+    const { env } = this;
+    env.store.transactEach(
+      ticketIds,
+      (tx, batch) => tx.prefetch(tickets, batch),
+      (tx, id) => {
+        const ticket = tx.get(tickets, id);
+        const event = ticket && eventFor(ticket);
+        if (ticket && event) applyEvent(env, tx, ticket, event);
+      },
+    );
+  }
+
+  private prefetch(tx: Transaction, ticketIds: readonly string[]): void {
+    tx.prefetch(tickets, ticketIds);
+    for (const id of ticketIds)
+      tx.prefetch(players, this.room.tickets.get(id)?.players.map(({ user_id }) => user_id) ?? []);
+  }
+}
+
+/** Removes and returns as many of the oldest members as one tick may handle. */
+function takeFirst(set: Set<string>): string[] {
+  const taken: string[] = [];
+  if (set.size === 0) return taken;
+  for (const member of set) {
+    if (taken.push(member) === TICKETS_PER_TICK) break;
+  }
+  for (const member of taken) set.delete(member);
+  return taken;
+}

@@ -1,0 +1,77 @@
+import type { Queue } from "../../config/settings.js";
+import { type Millis, SECOND } from "../../util/time.js";
+import type { QueueStats } from "../queue-stats.js";
+import { createPool, type Entry, type Place, type Pool } from "../search/index.js";
+
+/** How much of the wait estimate each newly matched ticket makes up. */
+const NEWEST_WEIGHT = 0.1;
+
+/** One queue's pool, with the figures that players and admins are shown. */
+export class QueuePool {
+  pool: Pool;
+  private readonly entries = new Map<string, Entry>();
+  private tickets = 0;
+  private players = 0;
+
+  constructor(
+    readonly queue: Queue,
+    private meanWait: number | undefined,
+  ) {
+    this.pool = createPool(queue.ruleSet);
+  }
+
+  add(entry: Entry): void {
+    this.remove(entry.id);
+    this.entries.set(entry.id, entry);
+    this.count(entry, 1);
+    this.pool.add(entry);
+  }
+
+  remove(id: string): void {
+    const entry = this.entries.get(id);
+    if (!entry) return;
+    this.entries.delete(id);
+    this.count(entry, -1);
+    this.pool.remove(id);
+  }
+
+  has(id: string): boolean {
+    return this.entries.has(id);
+  }
+
+  /** A search takes its matches out of the pool. This puts back an entry whose match then came to nothing. */
+  putBack(id: string): void {
+    const entry = this.entries.get(id);
+    if (entry) this.pool.add(entry);
+  }
+
+  setPlaces(places: readonly Place[]): void {
+    if (!this.queue.ruleSet.needsLatencies) return;
+    this.pool = createPool(this.queue.ruleSet, { places });
+    for (const entry of this.entries.values()) this.pool.add(entry);
+  }
+
+  noteWait(wait: Millis): void {
+    const seconds = wait / SECOND;
+    this.meanWait = this.meanWait === undefined ? seconds : this.meanWait + NEWEST_WEIGHT * (seconds - this.meanWait);
+  }
+
+  get estimate(): number | undefined {
+    return this.meanWait === undefined ? undefined : Math.round(this.meanWait * 10) / 10;
+  }
+
+  get stats(): QueueStats {
+    return {
+      name: this.queue.name,
+      waiting_tickets: this.tickets,
+      waiting_players: this.players,
+      estimated_wait_seconds: this.estimate,
+    };
+  }
+
+  private count({ backfill, players }: Entry, sign: 1 | -1): void {
+    if (backfill) return;
+    this.tickets += sign;
+    this.players += sign * players.length;
+  }
+}

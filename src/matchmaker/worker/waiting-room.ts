@@ -1,0 +1,138 @@
+import type { Env } from "../../env.js";
+import { fleetPlaces } from "../../fleet/state.js";
+import { type Game, games } from "../../game/game.js";
+import type { Feed } from "../../nakama/storage/feed.js";
+import { Agenda } from "../../util/agenda.js";
+import { messageOf, Refusal } from "../../util/errors.js";
+import { queueStats, STATS_KEY } from "../queue-stats.js";
+import { ENDINGS, type Ending, isAccepted, isWaiting, type Proposal, type Ticket, tickets } from "../ticket.js";
+import { backfillEntry, backfillEntryId, ticketEntry } from "./entries.js";
+import { QueuePool } from "./queue-pool.js";
+
+interface OpenProposal {
+  queue: QueuePool;
+  ticketIds: Set<string>;
+  gameId: string | undefined;
+}
+
+/** The matchmaker's memory: every waiting ticket and every game that wants players, kept in step with storage. */
+export class WaitingRoom {
+  readonly queues = new Map<string, QueuePool>();
+  readonly tickets = new Map<string, Ticket>();
+  readonly proposals = new Map<string, OpenProposal>();
+  /** Games with an open backfill request, by their entry's id. */
+  readonly backfills = new Map<string, Game>();
+
+  /** Work that the matchmaker has yet to store. */
+  readonly queued = new Set<string>();
+  readonly endings = new Map<string, Ending>();
+  readonly proposalsToSettle = new Set<string>();
+
+  private readonly ticketDeadlines: Agenda;
+  private readonly proposalDeadlines: Agenda;
+  /** A game is out of the pool while newcomers are being asked about it. */
+  private readonly proposedGames = new Set<string>();
+
+  constructor(
+    private readonly env: Env,
+    feed: Feed,
+  ) {
+    this.ticketDeadlines = new Agenda(env.now());
+    this.proposalDeadlines = new Agenda(env.now());
+    const stats = env.store.get(queueStats, STATS_KEY)?.queues ?? [];
+    for (const [name, queue] of env.settings.queues) {
+      this.queues.set(name, new QueuePool(queue, stats.find((it) => it.name === name)?.estimated_wait_seconds));
+    }
+    feed.follow(fleetPlaces, (_key, record) => {
+      for (const queue of this.queues.values()) queue.setPlaces(record?.places ?? []);
+    });
+    feed.follow(tickets, (id, ticket) => this.noteTicket(id, ticket && isWaiting(ticket) ? ticket : undefined));
+    feed.follow(games, (id, game) => this.noteGame(id, game));
+  }
+
+  noteDeadlines(): void {
+    const now = this.env.now();
+    for (const id of this.ticketDeadlines.takeDue(now)) this.end(id, ENDINGS.timedOut);
+    for (const id of this.proposalDeadlines.takeDue(now)) this.proposalsToSettle.add(id);
+  }
+
+  /** Takes a ticket out of the search at once. Its ending is stored in its turn. */
+  end(id: string, ending: Ending): void {
+    const ticket = this.tickets.get(id);
+    if (!ticket) return;
+    this.queues.get(ticket.queue)?.remove(id);
+    this.endings.set(id, ending);
+  }
+
+  private noteTicket(id: string, ticket: Ticket | undefined): void {
+    const before = this.tickets.get(id);
+    if (ticket) this.tickets.set(id, ticket);
+    else this.tickets.delete(id);
+    if (ticket?.status === "QUEUED") this.queued.add(id);
+    else this.queued.delete(id);
+    if (!ticket) this.endings.delete(id);
+    // The request's timeout does not interrupt a proposal.
+    this.ticketDeadlines.set(id, ticket?.proposal ? undefined : ticket?.deadline);
+    if (before?.proposal && before.proposal.id !== ticket?.proposal?.id) this.leaveProposal(before.proposal.id, id);
+    if (before && (!ticket || ticket.proposal)) this.queues.get(before.queue)?.remove(id);
+    if (ticket && !this.endings.has(id)) this.admit(ticket);
+  }
+
+  private admit(ticket: Ticket): void {
+    const { ticket_id: id, proposal } = ticket;
+    const queue = this.queues.get(ticket.queue);
+    if (!queue) this.end(id, { status: "FAILED", reason: "not_found", message: "The queue no longer exists." });
+    else if (proposal) this.joinProposal(queue, proposal, ticket);
+    else if (ticket.deadline <= this.env.now()) this.end(id, ENDINGS.timedOut);
+    else if (!queue.has(id)) {
+      try {
+        queue.add(ticketEntry(ticket, queue.queue));
+      } catch (error) {
+        const message = `The ticket does not fit the queue's rules any more: ${error instanceof Refusal ? error.detail : messageOf(error)}`;
+        this.end(id, { status: "FAILED", reason: "invalid_argument", message });
+      }
+    }
+  }
+
+  private joinProposal(queue: QueuePool, { id, deadline, backfill }: Proposal, ticket: Ticket): void {
+    const known = this.proposals.get(id);
+    const proposal = known ?? { queue, ticketIds: new Set<string>(), gameId: backfill?.game_id };
+    proposal.ticketIds.add(ticket.ticket_id);
+    // A proposal is also looked at when first seen: one of its tickets may have left while no worker ran.
+    if (!known || isAccepted(ticket)) this.proposalsToSettle.add(id);
+    if (known) return;
+    this.proposals.set(id, proposal);
+    this.proposalDeadlines.set(id, deadline);
+    if (proposal.gameId === undefined) return;
+    this.proposedGames.add(proposal.gameId);
+    queue.remove(backfillEntryId(proposal.gameId));
+  }
+
+  private leaveProposal(id: string, ticketId: string): void {
+    const proposal = this.proposals.get(id);
+    proposal?.ticketIds.delete(ticketId);
+    this.proposalsToSettle.add(id);
+    if (!proposal || proposal.ticketIds.size > 0) return;
+    this.proposals.delete(id);
+    this.proposalDeadlines.set(id, undefined);
+    if (proposal.gameId === undefined) return;
+    this.proposedGames.delete(proposal.gameId);
+    this.noteGame(proposal.gameId, this.backfills.get(backfillEntryId(proposal.gameId)));
+  }
+
+  private noteGame(gameId: string, game: Game | undefined): void {
+    const id = backfillEntryId(gameId);
+    const before = this.backfills.get(id);
+    const request = game?.state === "ACTIVE" ? game.backfill : undefined;
+    const queue = this.queues.get((game ?? before)?.queue ?? "");
+    if (game && request) this.backfills.set(id, game);
+    else this.backfills.delete(id);
+    // Most changes are heartbeats, and a new entry would make the pool search again.
+    const isSame =
+      before?.roster_revision === game?.roster_revision && before?.backfill?.ticket_id === request?.ticket_id;
+    if (!queue || (isSame && queue.has(id))) return;
+    queue.remove(id);
+    if (game && request && !this.proposedGames.has(gameId))
+      queue.add(backfillEntry(game, request.started_at, queue.queue));
+  }
+}

@@ -1,0 +1,43 @@
+import { epochSeconds, type Millis } from "../util/time.js";
+import type { Nakama } from "./host.js";
+
+const MOST_RANDOM_BYTES = 1000;
+
+/** Ids, randomness and signatures. Every key is text, used as its UTF-8 bytes. */
+export class Crypto {
+  constructor(private readonly nk: Nakama) {}
+
+  uuid(): string {
+    return this.nk.uuidv4();
+  }
+
+  /** Unsigned 32-bit numbers from the system's secure source. */
+  randomWords(count: number): number[] {
+    const words: number[] = [];
+    while (words.length < count) {
+      const bytes = this.nk.secureRandomBytes(Math.min(MOST_RANDOM_BYTES, (count - words.length) * 4));
+      words.push(...new Uint32Array(bytes));
+    }
+    return words;
+  }
+
+  hmacHex(key: string, text: string): string {
+    return this.nk.base16Encode(this.nk.hmacSha256Hash(text, key));
+  }
+
+  jwt(key: string, claims: Record<string, string | number>): string {
+    return this.nk.jwtGenerate("HS256", key, claims);
+  }
+
+  /** The three headers that Standard Webhooks specifies. */
+  webhookHeaders(key: string, id: string, now: Millis, body: string): Record<string, string> {
+    const timestamp = String(epochSeconds(now));
+    const signature = this.nk.base64Encode(this.nk.hmacSha256Hash(`${id}.${timestamp}.${body}`, key));
+    return { "webhook-id": id, "webhook-timestamp": timestamp, "webhook-signature": `v1,${signature}` };
+  }
+
+  /** A Nakama session token. The id needs no account. */
+  sessionToken(id: string, username: string, expiresAt: Millis, vars: Record<string, string>): string {
+    return this.nk.authenticateTokenGenerate(id, username, epochSeconds(expiresAt), vars).token;
+  }
+}

@@ -1,0 +1,79 @@
+import { messageOf } from "../../util/errors.js";
+import { isObject, plainCopy } from "../../util/json.js";
+import { Bell } from "../bell.js";
+import { type StorageKey, type StorageObject, SYSTEM_USER } from "../host.js";
+import type { Ports } from "../ports.js";
+import { type Collection, isRecordOf, type Saved } from "./collection.js";
+import { type Follower, inboxOf } from "./store.js";
+
+const NOTES_PER_TICK = 200;
+
+/**
+ * Keeps a worker's memory in step with storage. It loads each collection once; after that, every transaction that
+ * changes a followed record leaves a note in the worker's inbox. A note names keys only, and the records are read
+ * afresh, so notes may come twice or out of order.
+ */
+export class Feed implements Follower {
+  private readonly listeners = new Map<string, (key: string, value: unknown) => void>();
+  private readonly bell: Bell;
+
+  constructor(
+    private readonly ports: Ports,
+    readonly role: string,
+  ) {
+    this.bell = new Bell(ports.cache, role);
+    ports.store.follower = this;
+  }
+
+  /** `listener` gets every live record now, then each change: `undefined` once a record is deleted or archived. */
+  follow<T extends object>(
+    collection: Collection<T>,
+    listener: (key: string, value: Saved<T> | undefined) => void,
+  ): void {
+    this.listeners.set(collection.name, (key, value) =>
+      listener(key, isRecordOf(collection, value) ? value : undefined),
+    );
+    for (const [key, value] of this.ports.store.all(collection)) this.apply(collection.name, key, value);
+  }
+
+  apply(collection: string, key: string, value: unknown): void {
+    try {
+      this.listeners.get(collection)?.(key, value);
+    } catch (error) {
+      this.ports.log.error(`Skipped ${collection}/${key}, which cannot be read: ${messageOf(error)}`);
+    }
+  }
+
+  catchUp(): void {
+    const { store } = this.ports;
+    if (!this.bell.hasRung(this.ports.now())) return;
+    const { objects: notes, cursor } = store.page(inboxOf(this.role), NOTES_PER_TICK);
+    if (cursor) this.bell.ringBy(0);
+
+    const changed = changedKeys(notes);
+    const found = new Map(store.read([...changed.values()]).map((object) => [idOf(object), object.value]));
+    for (const [id, { collection, key }] of changed) {
+      const value = found.get(id);
+      this.apply(collection, key, value && plainCopy(value));
+    }
+    store.discard(notes);
+  }
+}
+
+function changedKeys(notes: readonly StorageObject[]): Map<string, StorageKey> {
+  const changed = new Map<string, StorageKey>();
+  for (const note of notes) {
+    const byCollection = note.value.changed;
+    for (const [collection, keys] of Object.entries(isObject(byCollection) ? byCollection : {})) {
+      for (const key of Array.isArray(keys) ? keys : []) {
+        const storageKey = { collection, key: String(key), userId: SYSTEM_USER };
+        changed.set(idOf(storageKey), storageKey);
+      }
+    }
+  }
+  return changed;
+}
+
+function idOf({ collection, key }: StorageKey): string {
+  return `${collection}/${key}`;
+}

@@ -1,0 +1,94 @@
+import { messageOf } from "../../util/errors.js";
+import { type Millis, SECOND } from "../../util/time.js";
+import type { Ports } from "../ports.js";
+import { StorageDown } from "../storage/store.js";
+import { noteOutage } from "./health.js";
+import { holdsLease, RENEWAL_PERIOD, renewLeases } from "./leases.js";
+import { announce, announced, dismiss, type Role, runningMatch, spawn } from "./worker.js";
+
+export const KEEPER = "keeper";
+export const KEEPER_TICKS_PER_SECOND = 5;
+const SCOUT = "scout";
+/** Each start runs the whole bundle in a new VM, so a burst of them is spread over several ticks. */
+const STARTS_PER_TICK = 8;
+
+/** Nakama's `match.max_empty_sec`, once it has been seen to end a keeper. The setting cannot be read directly. */
+export function observedMaxEmptySec({ cache }: Ports): number | undefined {
+  return cache.number("max_empty_sec");
+}
+
+export function ensureKeeper(ports: Ports): void {
+  if (!runningMatch(ports, KEEPER)) spawn(ports, KEEPER);
+}
+
+/**
+ * Starts every worker that this process should have and does not.
+ *
+ * `match.max_empty_sec` ends all workers at the same age, the keeper too. So on the last tick that any keeper is
+ * known to have reached (one second at first, the least that the setting allows) it starts its successor, and stays
+ * on as a scout to prove a greater age. With no limit the scout stays ahead for ever, and no third is needed.
+ */
+export class Keeper {
+  private ticks = 0;
+  private nextRenewal: Millis = 0;
+
+  constructor(
+    private readonly ports: Ports,
+    private readonly matchId: string,
+    private readonly roles: readonly Role[],
+  ) {}
+
+  /** False once this keeper has no more use. */
+  tick(): boolean {
+    const { ports, matchId } = this;
+    const provenTicks = Math.max(++this.ticks, ports.cache.number("proven_ticks") ?? KEEPER_TICKS_PER_SECOND);
+    ports.cache.put("proven_ticks", provenTicks);
+    if (announced(ports, KEEPER) === undefined) announce(ports, KEEPER, matchId);
+    if (announced(ports, KEEPER) !== matchId) return announced(ports, SCOUT) === matchId;
+
+    try {
+      this.noteEndOfScout(provenTicks);
+      if (this.ticks === provenTicks) {
+        announce(ports, SCOUT, matchId);
+        spawn(ports, KEEPER);
+      } else this.tendWorkers();
+    } catch (error) {
+      if (error instanceof StorageDown) noteOutage(ports);
+      ports.log.error(`The keeper could not tend the workers, and will try again: ${messageOf(error)}`);
+    }
+    return true;
+  }
+
+  private tendWorkers(): void {
+    const { ports, roles } = this;
+    if (ports.now() >= this.nextRenewal) {
+      this.nextRenewal = ports.now() + SECOND;
+      renewLeases(
+        ports,
+        roles.filter((role) => !role.isWanted).map((role) => role.name),
+      );
+      this.nextRenewal = ports.now() + RENEWAL_PERIOD;
+    }
+    let starts = 0;
+    for (const { name, isWanted } of roles) {
+      if (!(isWanted ? isWanted() : holdsLease(ports, name))) {
+        if (announced(ports, name)) dismiss(ports, name);
+      } else if (!runningMatch(ports, name) && starts++ < STARTS_PER_TICK) spawn(ports, name);
+    }
+  }
+
+  private noteEndOfScout(provenTicks: number): void {
+    const { ports } = this;
+    if (observedMaxEmptySec(ports) !== undefined || !announced(ports, SCOUT) || runningMatch(ports, SCOUT)) return;
+    const seconds = Math.ceil(provenTicks / KEEPER_TICKS_PER_SECOND);
+    ports.cache.put("max_empty_sec", seconds);
+    ports.log.warn(maxEmptySecWarning(seconds));
+  }
+}
+
+export function maxEmptySecWarning(seconds: number): string {
+  return (
+    `Nakama ends our workers every ${seconds} s, as match.max_empty_sec tells it to. They come back by themselves, ` +
+    "but each time they load their records again. Set it to 0, or to several minutes."
+  );
+}

@@ -1,0 +1,76 @@
+import { messageOf } from "../../util/errors.js";
+import { backOff, type Millis, SECOND } from "../../util/time.js";
+import type { Ports } from "../ports.js";
+import { StorageDown } from "../storage/store.js";
+import { noteFailure, noteOutage, noteTick } from "./health.js";
+import { ensureKeeper, KEEPER, KEEPER_TICKS_PER_SECOND, Keeper } from "./keeper.js";
+import { holdsLease } from "./leases.js";
+import { announce, announced, type Role, type Worker } from "./worker.js";
+
+/** What one worker's match does. It lives in that match's VM, since Nakama copies match state on every tick. */
+export interface Runner {
+  readonly ticksPerSecond: number;
+  /** Never throws, which would end the match. False ends it on purpose. */
+  tick(): boolean;
+  answer(question: string): string;
+}
+
+export function startRunner(ports: Ports, matchId: string, name: string, roles: readonly Role[]): Runner {
+  const role = roles.find((candidate) => candidate.name === name);
+  if (!role && name !== KEEPER) throw new Error(`There is no worker named ${name}.`);
+  announce(ports, name, matchId);
+  if (role) return new RoleRunner(ports, matchId, role);
+  const keeper = new Keeper(ports, matchId, roles);
+  return { ticksPerSecond: KEEPER_TICKS_PER_SECOND, tick: () => keeper.tick(), answer: () => "" };
+}
+
+class RoleRunner implements Runner {
+  readonly ticksPerSecond: number;
+  private worker: Worker | undefined;
+  private failures = 0;
+  private restUntil: Millis = 0;
+  private nextCheck: Millis = 0;
+
+  constructor(
+    private readonly ports: Ports,
+    private readonly matchId: string,
+    private readonly role: Role,
+  ) {
+    this.ticksPerSecond = role.ticksPerSecond;
+  }
+
+  tick(): boolean {
+    const { ports, role } = this;
+    const now = ports.now();
+    if (now < this.restUntil) return true;
+    try {
+      if (now >= this.nextCheck) {
+        if (announced(ports, role.name) !== this.matchId) return false;
+        // After a pause of the whole process another may have held the role, so memory cannot be trusted.
+        if (!role.isWanted && !holdsLease(ports, role.name)) return false;
+        this.nextCheck = now + SECOND;
+        noteTick(ports, role.name);
+        ensureKeeper(ports);
+      }
+      this.worker ??= role.start();
+      this.worker.tick();
+      this.failures = 0;
+    } catch (error) {
+      this.worker = undefined;
+      this.restUntil = ports.now() + backOff(++this.failures, 100, 5 * SECOND);
+      if (error instanceof StorageDown) noteOutage(ports);
+      noteFailure(ports, role.name, messageOf(error));
+      ports.log.error(`A worker failed and starts again from storage: ${messageOf(error)}`, { worker: role.name });
+    }
+    return true;
+  }
+
+  answer(question: string): string {
+    try {
+      return this.worker?.answer?.(question) ?? "";
+    } catch (error) {
+      this.ports.log.error(`A worker could not answer: ${messageOf(error)}`, { worker: this.role.name });
+      return "";
+    }
+  }
+}

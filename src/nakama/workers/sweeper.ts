@@ -1,0 +1,51 @@
+import type { JsonObject } from "../../util/json.js";
+import type { Millis } from "../../util/time.js";
+import { type StorageObject, SYSTEM_USER } from "../host.js";
+import type { Ports } from "../ports.js";
+import { expiryOf } from "../storage/collection.js";
+import type { Role } from "./worker.js";
+
+const PAGE_SIZE = 500;
+
+/** A collection whose records are deleted once their `expires_at` has passed. */
+export interface Sweep {
+  readonly name: string;
+  /** The records that an expired one is kept for, as long as any of them exists. */
+  keptFor?(key: string, value: JsonObject): readonly (readonly [collection: string, key: unknown])[];
+}
+
+/** Walks the collections one page a tick, and rests between rounds. */
+export function sweeperRole(ports: Ports, sweeps: readonly Sweep[], rest: () => Millis): Role {
+  const start: Role["start"] = () => {
+    let index = 0;
+    let cursor: string | undefined;
+    let restUntil: Millis = 0;
+    const tick = (): void => {
+      const now = ports.now();
+      const sweep = sweeps[index];
+      if (!sweep || now < restUntil) return;
+      const page = ports.store.page(sweep.name, PAGE_SIZE, cursor);
+      const expired = page.objects.filter(({ value }) => (expiryOf(value) ?? Infinity) <= now);
+      // A record that changed meanwhile spares its whole page until the next round.
+      ports.store.discard(unneeded(ports, sweep, expired));
+      cursor = page.cursor;
+      if (cursor) return;
+      index = (index + 1) % sweeps.length;
+      if (index === 0) restUntil = now + rest();
+    };
+    return { tick };
+  };
+  return { name: "sweeper", ticksPerSecond: 5, start };
+}
+
+function unneeded({ store }: Ports, sweep: Sweep, expired: StorageObject[]): StorageObject[] {
+  const owners = expired.map(({ key, value }) =>
+    (sweep.keptFor?.(key, value) ?? []).flatMap(([collection, owner]) =>
+      typeof owner === "string" ? [{ collection, key: owner, userId: SYSTEM_USER }] : [],
+    ),
+  );
+  const existing = new Set(store.read(owners.flat()).map(({ collection, key }) => `${collection}/${key}`));
+  return expired.filter(
+    (_, index) => !owners[index]?.some(({ collection, key }) => existing.has(`${collection}/${key}`)),
+  );
+}

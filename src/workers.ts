@@ -1,0 +1,62 @@
+import type { Env } from "./env.js";
+import { claims } from "./fleet/claims.js";
+import { powerHandlers } from "./fleet/power.js";
+import { recallHandler } from "./fleet/recall.js";
+import { growHandler } from "./fleet/scaling/deployments.js";
+import { servers } from "./fleet/server.js";
+import { watcherRole } from "./fleet/watcher.js";
+import { sendRosterHandler } from "./game/briefing.js";
+import { callbackHandler } from "./game/callbacks.js";
+import { checkUpHandler } from "./game/check-up.js";
+import { games } from "./game/game.js";
+import { handOverHandler } from "./game/hand-over.js";
+import { placerRole } from "./game/placer.js";
+import { players } from "./game/players.js";
+import { tickets } from "./matchmaker/ticket.js";
+import { matchmakerRole } from "./matchmaker/worker/matchmaker.js";
+import { archiveOf } from "./nakama/storage/collection.js";
+import { courierRoles } from "./nakama/workers/couriers.js";
+import { type Sweep, sweeperRole } from "./nakama/workers/sweeper.js";
+import type { Role } from "./nakama/workers/worker.js";
+import { SECOND } from "./util/time.js";
+
+const SWEEPS: readonly Sweep[] = [
+  { name: archiveOf(tickets) },
+  { name: archiveOf(games) },
+  {
+    name: players.name,
+    keptFor: (_userId, { ticket_id, game_id }) => [
+      [tickets.name, ticket_id],
+      [archiveOf(tickets), ticket_id],
+      [games.name, game_id],
+      [archiveOf(games), game_id],
+    ],
+  },
+  { name: claims.name, keptFor: (serverId) => [[servers.name, serverId]] },
+];
+
+/** Every worker that the keeper keeps alive. */
+export function rolesOf(env: Env): Role[] {
+  return [
+    matchmakerRole(env),
+    placerRole(env),
+    watcherRole(env),
+    sweeperRole(env, SWEEPS, () => Math.min(30, env.settings.fleet.keep_seconds / 2) * SECOND),
+    ...courierRoles(env, {
+      handlers: () => [
+        handOverHandler(env),
+        checkUpHandler(env),
+        recallHandler(env),
+        sendRosterHandler(env),
+        callbackHandler(env),
+        growHandler(env),
+        ...powerHandlers(env),
+      ],
+      // No errand makes more than two calls to ODIN and two to a game server.
+      longestErrand: () => {
+        const { api_timeout_seconds, hand_over_timeout_seconds } = env.settings.fleet;
+        return (2 * api_timeout_seconds + 2 * hand_over_timeout_seconds + 2) * SECOND;
+      },
+    }),
+  ];
+}

@@ -1,0 +1,193 @@
+import { cp, mkdir, mkdtemp, rm, writeFile } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { dirname, join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { build } from "esbuild";
+import { afterAll, afterEach, beforeAll, expect, onTestFinished } from "vitest";
+import { asAdmin, Bot, callRpc } from "../../sandbox/bot.js";
+import { type Host, type HostSettings, openConsole } from "../../sandbox/nakama/index.js";
+import {
+  type Emulator,
+  type EmulatorOptions,
+  type Fault,
+  type ServerSpec,
+  startEmulator,
+} from "../../sandbox/odin/index.js";
+import { odinPlugin } from "../../sdk/esbuild/index.js";
+import { guideServer } from "./guide-server.js";
+import { startTestHost } from "./host.js";
+
+export const BUNDLE = fileURLToPath(new URL("../../build/index.js", import.meta.url));
+
+/** A rule set that is only teams: `teams([1, 1], [1, 1])` is a duel. */
+export const teams = (...sizes: [number, number][]) => ({
+  ruleLanguageVersion: "1.0",
+  teams: sizes.map(([minPlayers, maxPlayers], index) => ({
+    name: ["red", "blue", "green"][index],
+    minPlayers,
+    maxPlayers,
+  })),
+});
+export const DUEL = teams([1, 1], [1, 1]);
+
+export interface StackOptions {
+  fleet?: object;
+  queues?: object;
+  scaling?: object[];
+  /** More files beside the bundle. One named odin.json replaces the three above. */
+  files?: Record<string, string | Buffer>;
+  env?: Record<string, string>;
+  settings?: HostSettings;
+  emulator?: EmulatorOptions;
+  /** A studio's own module, to be built in place of ours. */
+  entry?: URL;
+}
+
+export const eventually = <T>(read: () => T | Promise<T>, timeout = 25_000) =>
+  expect.poll(read, { timeout, interval: 25 });
+
+/** The module on this project's kind of host, with an ODIN emulator. */
+export class Stack {
+  host!: Host;
+  odin!: Emulator;
+  /** Servers run the vendor guide's program unless a test says otherwise. This records what they were sent. */
+  guide = guideServer();
+  private folder = "";
+  private leftovers: (() => unknown)[] = [];
+
+  constructor(private readonly options: StackOptions) {}
+
+  async start(prepare?: (stack: Stack) => Promise<unknown>) {
+    const {
+      fleet,
+      queues = { duel: { rule_set: DUEL } },
+      scaling,
+      files,
+      env,
+      settings,
+      emulator,
+      entry,
+    } = this.options;
+    this.odin = await startEmulator({ startDelayMs: 50, ...emulator });
+    await prepare?.(this);
+    this.folder = await mkdtemp(join(tmpdir(), "odin-modules-"));
+    const outfile = join(this.folder, "index.js");
+    if (entry) await build({ entryPoints: [fileURLToPath(entry)], outfile, plugins: [odinPlugin()] });
+    else await cp(BUNDLE, outfile);
+    const config = { fleet: { refresh_seconds: 0.2, ...fleet }, queues, scaling };
+    for (const [name, content] of Object.entries({ "odin.json": JSON.stringify(config, null, 2), ...files })) {
+      await this.writeFile(name, content);
+    }
+    const { url, appId, token } = this.odin;
+    this.host = await startTestHost({
+      modulesDir: this.folder,
+      env: { ODIN_API_URL: url, ODIN_APP_ID: String(appId), ODIN_API_TOKEN: token, ...env },
+      settings,
+    });
+    return this;
+  }
+
+  async writeFile(name: string, content: string | Buffer) {
+    await mkdir(dirname(join(this.folder, name)), { recursive: true });
+    await writeFile(join(this.folder, name), content);
+  }
+
+  async stop() {
+    for (const undo of this.leftovers.splice(0)) await undo();
+    await this.host?.stop();
+    await this.odin?.close();
+    await rm(this.folder, { recursive: true, force: true });
+  }
+
+  /** Leaves no player, server, fault or live game for the next test. */
+  async reset() {
+    for (const undo of this.leftovers.splice(0)) await undo();
+    this.odin.listLagMs = 0;
+    this.odin.latencyMs = 0;
+    await Promise.all(this.odin.servers().map(({ id }) => this.odin.removeServer(id)));
+    await eventually(async () => {
+      const { fleet, games } = await this.status();
+      return [fleet.total, games];
+    }).toEqual([0, { placing: 0, active: 0 }]);
+    this.guide = guideServer();
+  }
+
+  admin: Bot["rpc"] = (id, request) => callRpc(this.host, asAdmin(this.host), id, request);
+  status = () => this.admin("odin_status", {});
+  stored = (collection: string) => openConsole(this.host).listStorage(collection);
+
+  inject(fault: Fault) {
+    const remove = this.odin.inject(fault);
+    this.leftovers.push(remove);
+    return remove;
+  }
+
+  async player(vars?: Record<string, string>) {
+    const bot = await (await Bot.signUp(this.host, vars)).connect();
+    this.leftovers.push(async () => {
+      await bot.rpc("odin_ticket_cancel", {}).catch(() => undefined);
+      bot.disconnect();
+    });
+    return bot;
+  }
+
+  async players(count: number) {
+    const bots: Bot[] = [];
+    while (bots.length < count) {
+      bots.push(...(await Promise.all(Array.from({ length: Math.min(10, count - bots.length) }, () => this.player()))));
+    }
+    return bots;
+  }
+
+  /** Resolves once the module has seen them. */
+  async servers(count: number, spec: ServerSpec = {}) {
+    const added = [];
+    for (let index = 0; index < count; index++)
+      added.push(await this.odin.addServer({ program: this.guide.program, ...spec }));
+    const expected = added.map(({ id, metadata }) => [String(id), metadata.instance_state]);
+    await eventually(async () =>
+      (await this.stored("odin_servers")).map(({ key, value }) => [key, value.instance.metadata.instance_state]),
+    ).toEqual(expect.arrayContaining(expected));
+    return added;
+  }
+
+  async server(spec: ServerSpec = {}) {
+    return (await this.servers(1, spec))[0];
+  }
+
+  /** Two new players who have queued by RPC. */
+  async pair(queue = "duel", request = {}) {
+    const bots = await this.players(2);
+    for (const bot of bots) await bot.rpc("odin_ticket_start", { queue, ...request });
+    return bots;
+  }
+
+  /** Ends a game as the guide does, by a call to the server's own control port. */
+  async finish(game: { game_id: string; instance_id?: string }, outcome = "done") {
+    const port = this.odin.server(game.instance_id ?? "").publishedPort("control_port");
+    const body = JSON.stringify({ match_id: game.game_id, outcome });
+    const reply = await fetch(`http://127.0.0.1:${port}/match/finish`, { method: "POST", body });
+    expect(reply.status, await reply.text()).toBe(200);
+  }
+}
+
+/** One stack for a whole file, reset after each test. */
+export function sharedStack(options: StackOptions = {}) {
+  const stack = new Stack(options);
+  beforeAll(async () => void (await stack.start()));
+  afterEach(() => stack.reset());
+  afterAll(() => stack.stop());
+  return stack;
+}
+
+/** A stack for one test. `prepare` runs before Nakama starts. */
+export function ownStack(options: StackOptions = {}, prepare?: (stack: Stack) => Promise<unknown>) {
+  const stack = new Stack(options);
+  onTestFinished(() => stack.stop());
+  return stack.start(prepare);
+}
+
+export const gameIn = (bot: Bot, state: string, timeoutMs?: number) =>
+  bot.until(({ games }) => games.findLast((game) => game.state === state), timeoutMs);
+export const ticketIn = (bot: Bot, status: string) =>
+  bot.until(({ tickets }) => tickets.findLast((ticket) => ticket.status === status));
