@@ -123,7 +123,10 @@ describe("RPC tickets", () => {
 
   test("a cancelled ticket stays cancelled, and cancelling again is no error", async () => {
     const bot = await stack.player();
-    await expect(bot.rpc("odin_ticket_cancel", {})).rejects.toMatchObject({ status: 404, message: /^not_found/ });
+    await expect(bot.rpc("odin_ticket_cancel", {})).rejects.toMatchObject({
+      status: 404,
+      message: expect.stringMatching(/^not_found/),
+    });
     const { ticket_id } = await bot.rpc("odin_ticket_start", { queue: "duel" });
     const cancelled = await bot.rpc("odin_ticket_cancel", { ticket_id });
     expect(cancelled).toMatchObject({ status: "CANCELLED", status_reason: "cancelled" });
@@ -161,6 +164,8 @@ describe("the matchmaker override", () => {
 
     const matched = await stock.until(({ matches }) => matches[0]);
     const game = await gameIn(stock, "ACTIVE");
+    const seat = game.players.findIndex(({ user_id }) => user_id === stock.userId);
+    const { team } = game.players[seat];
     expect(matched.ticket).toBe(ticket);
     expect((await jwtVerify(matched.token, signingKey())).payload).toMatchObject({
       sub: stock.userId,
@@ -171,10 +176,10 @@ describe("the matchmaker override", () => {
     ).toEqual(game.players);
     expect(matched.self).toMatchObject({
       presence: { user_id: stock.userId, username: stock.session.username },
-      string_properties: { game_id: game.game_id, ip_address: "127.0.0.1", team: game.players[0].team },
+      string_properties: { game_id: game.game_id, ip_address: "127.0.0.1", team },
       numeric_properties: { port: server.publishedPort("game_port") },
     });
-    expect(stack.guide.starts[0].body.players[0].attributes).toEqual({ hero: "mage", skill: 9 });
+    expect(stack.guide.starts[0].body.players[seat].attributes).toEqual({ hero: "mage", skill: 9 });
     expect(await stock.rpc("odin_ticket_get", { ticket_id: ticket })).toMatchObject({ status: "COMPLETED" });
     await ticketIn(other, "COMPLETED");
     expect(other.matches).toEqual([]);
@@ -184,7 +189,9 @@ describe("the matchmaker override", () => {
     const [bot, stranger] = await stack.players(2);
     const { ticket } = await bot.socket.addMatchmaker("*", 2, 2, { queue: "duel" });
     await ticketIn(bot, "SEARCHING");
-    await expect(stranger.socket.removeMatchmaker(ticket)).rejects.toMatchObject({ message: /not found/ });
+    await expect(stranger.socket.removeMatchmaker(ticket)).rejects.toMatchObject({
+      message: expect.stringMatching(/not found/),
+    });
     expect((await bot.rpc("odin_ticket_get", {})).status).toBe("SEARCHING");
     await bot.socket.removeMatchmaker(ticket);
     expect(await bot.rpc("odin_ticket_get", {})).toMatchObject({ ticket_id: ticket, status: "CANCELLED" });
