@@ -89,6 +89,8 @@ export interface Pool {
   readonly size: number;
   /** Nothing is left to try until the pool changes or a ticket reaches its next expansion step. */
   readonly settled: boolean;
+  /** Steps done so far, each a few microseconds in Nakama. The same calls always count the same. */
+  readonly work: number;
   /** An entry with the same id is replaced. */
   add(entry: Entry): void;
   /** An unknown id is ignored. */

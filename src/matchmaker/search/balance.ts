@@ -1,0 +1,78 @@
+import type { Seating, Trial } from "./hunt.js";
+import { due, type Task } from "./meter.js";
+import type { Profile } from "./profile.js";
+
+interface Side {
+  readonly index: number;
+  readonly movable: Profile[];
+  size: number;
+  strength: number;
+}
+
+/** Between two teams of 100, a sample of the swaps finds one that is as good as the best. */
+const MOST_SWAPS_COMPARED = 500;
+
+/** Narrows the gap between the teams' means by swapping tickets of one kind. Returns `seating` if it cannot. */
+export function* balance({ hunt, stage }: Trial, seating: Seating): Task<Seating> {
+  const attribute = hunt.grounds.catalog.plan.balanceBy;
+  if (attribute === undefined || stage.teams.length < 2) return seating;
+  const sides = stage.teams.map((_, index): Side => ({ index, movable: [], size: 0, strength: 0 }));
+  const count = (team: number | undefined, size: number, strength: number): void => {
+    const side = sides[team ?? -1];
+    if (!side) return;
+    side.size += size;
+    side.strength += strength;
+  };
+  seating.members.forEach((member, at) => {
+    const { seats, players } = member;
+    if (seats)
+      for (const [seat, team] of seats.entries()) count(team, 1, Number(players[seat]?.attributes[attribute]) || 0);
+    else count(seating.teams[at], member.size, member.strength);
+    if (!seats) sides[seating.teams[at] ?? -1]?.movable.push(member);
+  });
+  hunt.meter.work += 4 * seating.members.length;
+
+  let open = sides.filter((side) => side.movable.length > 0);
+  let changed = false;
+  for (let rounds = 3 * sides.length + 6; rounds > 0 && open.length > 1; rounds--) {
+    if (due(hunt.meter, 4 * open.length)) yield;
+    const high = open.reduce((a, b) => (mean(b) > mean(a) ? b : a));
+    const low = open.reduce((a, b) => (mean(b) < mean(a) ? b : a));
+    if (high === low) break;
+    if (swap(high, low, hunt.meter)) changed = true;
+    else open = open.filter((side) => side !== (high.movable.length < low.movable.length ? high : low));
+  }
+  if (!changed) return seating;
+  const teamOf = new Map(sides.flatMap((side) => side.movable.map((member) => [member, side.index] as const)));
+  return { members: seating.members, teams: seating.members.map((member) => teamOf.get(member) ?? -1) };
+}
+
+function mean(side: Side): number {
+  return side.strength / side.size;
+}
+
+/** Makes the swap that brings the two means closest, if any brings them closer. */
+function swap(high: Side, low: Side, meter: { work: number }): boolean {
+  const gap = mean(high) - mean(low);
+  const lever = 1 / high.size + 1 / low.size;
+  const stride = Math.ceil((high.movable.length * low.movable.length) / MOST_SWAPS_COMPARED);
+  let least = gap * 0.99;
+  let best: { from: number; to: number; down: Profile; up: Profile } | undefined;
+  for (let from = 0, down = high.movable[0]; down; down = high.movable[++from]) {
+    for (let to = from % stride; to < low.movable.length; to += stride) {
+      const up = low.movable[to];
+      if (up?.kind !== down.kind) continue;
+      const after = gap - (down.strength - up.strength) * lever;
+      if (after >= least || -after >= least) continue;
+      least = Math.abs(after);
+      best = { from, to, down, up };
+    }
+  }
+  meter.work += (high.movable.length * low.movable.length) / stride;
+  if (!best) return false;
+  high.movable[best.from] = best.up;
+  low.movable[best.to] = best.down;
+  high.strength -= best.down.strength - best.up.strength;
+  low.strength += best.down.strength - best.up.strength;
+  return true;
+}

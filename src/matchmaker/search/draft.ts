@@ -1,0 +1,162 @@
+// Asked about every candidate at every step of a search, hence the plain loops.
+import { accepts } from "../query/index.js";
+import { type Party, type Player, TOLERANCE } from "../rules/lineup.js";
+import type { Latency } from "../rules/model.js";
+import type { Check } from "./branches.js";
+import type { Meter } from "./meter.js";
+import type { BranchPlan } from "./plan.js";
+import type { Profile, Range } from "./profile.js";
+import type { Quota } from "./quotas.js";
+import { OWN_QUERY, SAME_PLAYER, THEIR_QUERY } from "./tally.js";
+
+/** A number whose values in a match must lie within `width` of each other, and not above `ceiling`. */
+export interface Gauge {
+  readonly rule: string;
+  readonly width: number;
+  readonly ceiling: number;
+  readonly read: (profile: Profile) => Range | undefined;
+  /** The range so far, and those before each member was added. */
+  low: number;
+  high: number;
+  readonly history: number[];
+}
+
+/** The tickets picked so far for a match, before teams are dealt. It knows who can no longer be added. */
+export class Draft {
+  readonly members: Profile[] = [];
+  readonly gauges: Gauge[];
+  /** What the members add up to under each quota. */
+  readonly totals: number[];
+  private readonly checks: readonly Check[];
+  private readonly lineup: { players: Player[]; parties: Party[]; teams: []; meter: Meter };
+  private readonly users = new Set<string>();
+  private askers = 0;
+
+  constructor(
+    branch: BranchPlan,
+    location: string | undefined,
+    readonly quotas: readonly Quota[],
+    meter: Meter,
+  ) {
+    meter.work += 20;
+    this.lineup = { players: [], parties: [], teams: [], meter };
+    this.totals = quotas.map(() => 0);
+    this.checks = location === undefined ? branch.lastingAnywhere : branch.lasting;
+    this.gauges = branch.spreads.map(({ rule, column, width }) =>
+      gauge(rule, width, Infinity, (it) => it.ranges[column]),
+    );
+    if (location !== undefined) for (const rule of branch.latencies) this.gauges.push(latencyGauge(rule, location));
+  }
+
+  get size(): number {
+    return this.lineup.players.length;
+  }
+
+  /** What rules out every match with these members and the candidate, if anything does. */
+  obstacle(candidate: Profile): string | undefined {
+    const { gauges, quotas, totals } = this;
+    this.lineup.meter.work += 3 + 2 * gauges.length + quotas.length + candidate.size;
+    for (let at = 0, gauge = gauges[0]; gauge; gauge = gauges[++at]) {
+      const range = gauge.read(candidate);
+      if (!range || range.high > gauge.ceiling) return gauge.rule;
+      const { low, high } = range;
+      const { width } = gauge;
+      if (!(high - low <= width) || high - gauge.low > width || gauge.high - low > width) return gauge.rule;
+    }
+    for (let at = 0, quota = quotas[0]; quota; quota = quotas[++at]) {
+      if ((totals[at] ?? 0) + quota.weigh(candidate) > quota.max) return quota.rule;
+    }
+    const { players } = candidate;
+    for (let at = 0, player = players[0]; player; player = players[++at]) {
+      if (this.users.has(player.userId)) return SAME_PLAYER;
+    }
+    const refusal = candidate.query || this.askers > 0 ? this.refusal(candidate) : undefined;
+    return refusal ?? (this.checks.length > 0 ? this.brokenRule(candidate) : undefined);
+  }
+
+  add(member: Profile): void {
+    const { gauges, quotas, totals, lineup } = this;
+    lineup.meter.work += 4 + 2 * gauges.length + quotas.length + member.size;
+    for (let at = 0, gauge = gauges[0]; gauge; gauge = gauges[++at]) {
+      const range = gauge.read(member);
+      gauge.history.push(gauge.low, gauge.high);
+      if (range && range.low < gauge.low) gauge.low = range.low;
+      if (range && range.high > gauge.high) gauge.high = range.high;
+    }
+    for (let at = 0, quota = quotas[0]; quota; quota = quotas[++at])
+      totals[at] = (totals[at] ?? 0) + quota.weigh(member);
+    const { players } = member;
+    for (let at = 0, player = players[0]; player; player = players[++at]) {
+      this.users.add(player.userId);
+      lineup.players.push(player);
+    }
+    lineup.parties.push(...member.parties);
+    this.members.push(member);
+    if (member.query) this.askers++;
+  }
+
+  removeLast(): void {
+    const member = this.members.pop();
+    if (!member) return;
+    for (const gauge of this.gauges) {
+      gauge.high = gauge.history.pop() ?? -Infinity;
+      gauge.low = gauge.history.pop() ?? Infinity;
+    }
+    this.quotas.forEach((quota, at) => {
+      this.totals[at] = (this.totals[at] ?? 0) - quota.weigh(member);
+    });
+    for (const player of member.players) this.users.delete(player.userId);
+    this.lineup.players.length -= member.size;
+    this.lineup.parties.length -= member.parties.length;
+    this.lineup.meter.work += 6 + 2 * this.gauges.length + this.quotas.length;
+    if (member.query) this.askers--;
+  }
+
+  /** A quota whose minimum the members do not reach. */
+  unmet(): Quota | undefined {
+    return this.quotas.find((quota, at) => (this.totals[at] ?? 0) < quota.min);
+  }
+
+  /** "Own" is from the side of the members. */
+  private refusal(candidate: Profile): string | undefined {
+    const { members } = this;
+    this.lineup.meter.work += 5 * members.length;
+    for (let at = 0, member = members[0]; member; member = members[++at]) {
+      if (member.query && !accepts(member.query, candidate.properties)) return OWN_QUERY;
+      if (candidate.query && !accepts(candidate.query, member.properties)) return THEIR_QUERY;
+    }
+    return undefined;
+  }
+
+  private brokenRule(candidate: Profile): string | undefined {
+    if (this.size + candidate.size === 0) return undefined;
+    const { players, parties, teams, meter } = this.lineup;
+    const lineup = {
+      players: players.concat(candidate.players),
+      parties: parties.concat(candidate.parties),
+      teams,
+      meter,
+    };
+    return this.checks.find((check) => check.miss(lineup) > 0)?.rule;
+  }
+}
+
+function gauge(rule: string, width: number, ceiling: number, read: Gauge["read"]): Gauge {
+  return { rule, width, ceiling, read, low: Infinity, high: -Infinity, history: [] };
+}
+
+function latencyGauge(rule: Latency, location: string): Gauge {
+  const { name, aggregation, maxLatency, maxDistance, distanceFrom } = rule;
+  const width = (distanceFrom === "min" ? 1 : 2) * (maxDistance + TOLERANCE);
+  return gauge(name, width, maxLatency + TOLERANCE, ({ parties }) => {
+    let low = Infinity;
+    let high = -Infinity;
+    for (let at = 0, party = parties[0]; party; party = parties[++at]) {
+      const latency = party.latencies[aggregation].get(location);
+      if (latency === undefined) return undefined;
+      if (latency < low) low = latency;
+      if (latency > high) high = latency;
+    }
+    return { low, high };
+  });
+}

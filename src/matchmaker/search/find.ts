@@ -1,0 +1,156 @@
+// The general search for one anchor. It assumes each stage, branch and route in turn, and keeps the best match.
+import { Draft } from "./draft.js";
+import { type Shortlist, shortlist } from "./gather.js";
+import { type Found, HASTY, type Hunt, type Trial } from "./hunt.js";
+import { due, type Task } from "./meter.js";
+import { type StagePlan, stageAt } from "./plan.js";
+import { type Preference, preferenceOf } from "./preference.js";
+import type { Profile } from "./profile.js";
+import { headcountQuotas } from "./quotas.js";
+import { pickGreedily, pickThoroughly } from "./roster.js";
+import { type Route, routesOf } from "./routes.js";
+import { TEAM_SIZES } from "./tally.js";
+
+/** Sort rules choose among at least this many of the nearest tickets. */
+const SORTED_BATCH = 64;
+/** Full matches to compare, when several stages or routes give one. */
+const FULL_MATCHES_COMPARED = 3;
+
+/** What the trials of one hunt share. */
+interface Progress {
+  readonly preference: Preference;
+  /** Shortlists that have been searched. Many locations often give the same one. */
+  readonly seen: Set<string>;
+  best: Found | undefined;
+}
+
+export function* find(hunt: Hunt): Task<Found | undefined> {
+  const { anchor, bucket, grounds, meter, effort } = hunt;
+  const { plan } = grounds.catalog;
+  const { algorithm } = plan.ruleSet;
+  const own = stageAt(plan, hunt.now - anchor.startedAt);
+  const progress: Progress = { preference: preferenceOf(plan, own.sorts, anchor), seen: new Set(), best: undefined };
+  const start = meter.work;
+  let toCompare = algorithm.balancedAttribute === undefined ? FULL_MATCHES_COMPARED : 1;
+
+  for (const stage of stagesOf(hunt, own)) {
+    if (bucket.players + (anchor.seats?.length ?? 0) < stage.fewest) {
+      grounds.tally.note(TEAM_SIZES, false);
+      continue;
+    }
+    const scale = 1 + stage.most / 25;
+    for (const branch of stage.branches) {
+      for (const route of routesOf(hunt, branch)) {
+        if (due(meter, 40)) yield;
+        // Each trial gets its chance, but many that fail must not each take the full effort.
+        const steps = scale * (meter.work - start > 4 * scale * effort.steps ? HASTY : effort).steps;
+        const found = yield* attempt({ hunt, stage, branch, location: route.location, steps }, route, progress);
+        if (!found) continue;
+        if (!progress.best || isBetter(found, progress.best, anchor, progress.preference)) progress.best = found;
+        if (found.size === mostPlayers(anchor, stage) && --toCompare === 0) return progress.best;
+        if (algorithm.batchingPreference === "fastestRegion") break;
+      }
+    }
+  }
+  return progress.best;
+}
+
+/** The stages that a match with the anchor can be in, given how old the other tickets are. */
+function stagesOf({ grounds, bucket, now, oldest }: Hunt, own: StagePlan): readonly StagePlan[] {
+  const { plan } = grounds.catalog;
+  if (plan.ruleSet.algorithm.expansionAgeSelection === "oldest") {
+    return plan.stages.filter(
+      (stage) => stage.index === own.index || (stage.index > own.index && now - oldest >= stage.startsAt),
+    );
+  }
+  return plan.stages.filter(
+    (stage) => stage.index === own.index || (stage.index < own.index && now - bucket.newest < stage.endsAt),
+  );
+}
+
+function mostPlayers(anchor: Profile, stage: StagePlan): number {
+  return Math.min(stage.most, anchor.size + (anchor.ticket.entry.backfill?.openSeats ?? Infinity));
+}
+
+function* attempt(trial: Trial, { groups }: Route, { preference, seen, best }: Progress): Task<Found | undefined> {
+  const { hunt, stage, branch, location } = trial;
+  const { anchor, effort, meter, grounds } = hunt;
+  const fewest = Math.max(stage.fewest, anchor.size + (anchor.seats ? 1 : 0), best?.size ?? 0);
+  const most = mostPlayers(anchor, stage);
+  if (fewest > most) return undefined;
+  if (groups.some((group) => group.players + anchor.size < fewest)) {
+    const rule = branch.latencies[0]?.name ?? branch.commonLists[0]?.rule;
+    if (rule !== undefined && !best) grounds.tally.note(rule, false);
+    return undefined;
+  }
+
+  const draft = new Draft(branch, location, headcountQuotas(stage, branch, fewest, most), meter);
+  const obstacle = draft.obstacle(anchor);
+  if (obstacle !== undefined) {
+    grounds.tally.note(obstacle, false);
+    return undefined;
+  }
+  draft.add(anchor);
+
+  const seats = most - anchor.size;
+  const wanted = { draft, groups, seats, preference };
+  const window = Math.ceil(Math.max(effort.window, effort.perSeat * seats, preference.ranked ? SORTED_BATCH : 0));
+  let list: Shortlist | undefined = seats === 0 ? { candidates: [], complete: true } : undefined;
+  // In a crowd, the nearest few nearly always make a full match.
+  if (!list && !preference.ranked && hunt.bucket.tickets > window && effort !== HASTY) {
+    list = yield* shortlist(trial, wanted, seats + 2);
+    const found = list.complete ? undefined : yield* pickGreedily(trial, list.candidates, most, most, 0);
+    if (found) return found;
+  }
+  if (!list?.complete) list = yield* shortlist(trial, wanted, window);
+  const { candidates } = list;
+  if (!list.complete) hunt.cutShort = true;
+
+  if (due(meter, 3 * candidates.length)) yield;
+  const reachable = Math.min(most, yield* mostTogether(hunt, draft, candidates));
+  if (reachable < fewest) return undefined;
+  if (branch.latencies.every((rule) => rule.maxDistance === Infinity)) {
+    const arrivals = candidates.map((candidate) => candidate.ticket.arrival).join();
+    const name = `${stage.index}:${stage.branches.indexOf(branch)}:${arrivals}`;
+    if (seen.has(name)) return undefined;
+    seen.add(name);
+  }
+
+  const found = yield* pickGreedily(trial, candidates, fewest, reachable, 2);
+  const larger = found ? found.size + 1 : fewest;
+  if (larger > reachable) return found;
+  return (yield* pickThoroughly(trial, candidates, larger, reachable, trial.steps / (found ? 4 : 2))) ?? found;
+}
+
+/** No match has more players than lie together within each bounded spread. */
+function* mostTogether({ anchor, meter }: Hunt, draft: Draft, candidates: readonly Profile[]): Task<number> {
+  let most = candidates.reduce((sum, candidate) => sum + candidate.size, 0);
+  for (const { read, width } of draft.gauges) {
+    if (width === Infinity || candidates.length < 8) continue;
+    const lows: number[] = [];
+    for (const candidate of candidates) {
+      if (due(meter, 3 + candidate.size)) yield;
+      const low = read(candidate)?.low ?? 0;
+      for (let player = 0; player < candidate.size; player++) lows.push(low);
+    }
+    const sorted = new Float64Array(lows).sort();
+    let together = 0;
+    for (let last = 0; last < sorted.length; last++) {
+      if ((sorted[last] ?? 0) - (sorted[last - together] ?? 0) <= width) together++;
+    }
+    most = Math.min(most, together);
+  }
+  return anchor.size + most;
+}
+
+/** More players win. Among as many, the match whose least wanted ticket is more wanted. */
+function isBetter(found: Found, best: Found, anchor: Profile, { before }: Preference): boolean {
+  if (found.size !== best.size) return found.size > best.size;
+  const [ours, theirs] = [found, best].map(({ members }) =>
+    members.reduce(
+      (last, member) => (last === anchor || (member !== anchor && before(last, member)) ? member : last),
+      anchor,
+    ),
+  );
+  return ours !== undefined && theirs !== undefined && before(ours, theirs);
+}

@@ -1,0 +1,102 @@
+// A short cut for matches of two lone players, the busiest kind of queue. It finds what the general search would,
+// for a small part of the cost: no candidates are listed, and rules that the indexes have proved are not run.
+import type { Millis } from "../../util/time.js";
+import { accepts } from "../query/index.js";
+import type { Lineup } from "../rules/lineup.js";
+import type { Grounds } from "./hunt.js";
+import type { Meter } from "./meter.js";
+import { type StagePlan, stageOfMatch } from "./plan.js";
+import type { Proposal } from "./proposal.js";
+import { OWN_QUERY, THEIR_QUERY } from "./tally.js";
+import { isOlder, propertiesOf, type Ticket } from "./ticket.js";
+import type { Entry, Match } from "./types.js";
+import { fastestFirst, locate, missOf } from "./verdict.js";
+
+/** It cannot pause, so after this many steps it leaves the rest to the general search. */
+const MOST_STEPS = 300;
+
+/** "none" proves that the anchor has no match. "unknown" calls for the general search. */
+export function findPair(grounds: Grounds, anchor: Ticket, now: Millis, meter: Meter): Proposal | "none" | "unknown" {
+  const { entry, link, key } = anchor;
+  if (!link || entry.backfill || entry.players.length !== 1 || entry.query?.optional.length) return "unknown";
+  const { plan } = grounds.catalog;
+  const deadline = meter.work + MOST_STEPS;
+  let { previous: down, next: up } = link;
+  let { radius } = plan;
+  let best: Proposal | undefined;
+  let partner: Ticket | undefined;
+  for (;;) {
+    const upward = up !== undefined && (!down || up.key - key <= key - down.key);
+    const next = upward ? up : down;
+    if (!next) break;
+    const gap = upward ? next.key - key : key - next.key;
+    if (gap > radius) break;
+    meter.work += 6;
+    if (meter.work > deadline) return best ?? "unknown";
+    if (upward) up = next.next;
+    else down = next.previous;
+
+    const other = next.item;
+    if (partner && !isOlder(other, partner)) continue;
+    const stage =
+      plan.stages.length === 1 ? plan.stages[0] : stageOfMatch(plan, now, anchor.startedAt, other.startedAt);
+    const match = gap <= stage.radius ? pairUp(grounds, stage, anchor, other, meter) : undefined;
+    if (!match) continue;
+    best = { tickets: [anchor, other], match, stage };
+    // Only an older ticket at the same distance is better. Equal keys lie in order of arrival, so none is further up.
+    partner = other;
+    radius = gap;
+    up = undefined;
+  }
+  if (best) return best;
+  const rule = (up || down) && plan.stages[0].branches[0]?.radiusRule;
+  if (rule) grounds.tally.note(rule, false);
+  return "none";
+}
+
+function pairUp(grounds: Grounds, stage: StagePlan, anchor: Ticket, other: Ticket, meter: Meter): Match | undefined {
+  const a = anchor.entry;
+  const b = other.entry;
+  if (b.players.length !== 1 || a.players[0]?.userId === b.players[0]?.userId) return undefined;
+  if ((a.query || b.query) && !wantEachOther(grounds, a, b, meter)) return undefined;
+  const { teams } = stage;
+  const first = teams[0]?.name ?? "";
+  const second = teams[1]?.name ?? first;
+  if (stage.pairChecks.length === 0 && stage.locators.length === 0)
+    return { entries: entriesOf(anchor, first, other, second) };
+
+  const { catalog, tally } = grounds;
+  const parties = catalog.parties.of(anchor).concat(catalog.parties.of(other));
+  const own = parties[0]?.players ?? [];
+  const theirs = parties[1]?.players ?? [];
+  const players = own.concat(theirs);
+  const orders = stage.twins[1] === -1 ? 2 : 1;
+  for (let order = 0; order < orders; order++) {
+    const dealt = teams.length === 1 ? [players] : order === 0 ? [own, theirs] : [theirs, own];
+    const lineup: Lineup = { players, parties, teams: dealt, meter };
+    if (missOf(stage.pairChecks, lineup, tally) > 0) continue;
+    const locations = stage.locators.length > 0 ? locate(stage, lineup, tally) : undefined;
+    if (locations?.length === 0) continue;
+    const entries = order === 0 ? entriesOf(anchor, first, other, second) : entriesOf(anchor, second, other, first);
+    return locations ? { entries, locations: fastestFirst(locations, parties) } : { entries };
+  }
+  return undefined;
+}
+
+function wantEachOther({ tally }: Grounds, a: Entry, b: Entry, meter: Meter): boolean {
+  meter.work += 6;
+  const refusal =
+    a.query && !accepts(a.query, propertiesOf(b))
+      ? OWN_QUERY
+      : b.query && !accepts(b.query, propertiesOf(a))
+        ? THEIR_QUERY
+        : undefined;
+  if (refusal) tally.note(refusal, false);
+  return !refusal;
+}
+
+function entriesOf(a: Ticket, aTeam: string, b: Ticket, bTeam: string): Match["entries"] {
+  const first = { id: a.entry.id, team: aTeam };
+  const second = { id: b.entry.id, team: bTeam };
+  return b.startedAt < a.startedAt ? [second, first] : [first, second];
+}

@@ -1,0 +1,195 @@
+// Works out, once for a pool, how to index tickets and what to check at each stage of a rule set.
+import type { Millis } from "../../util/time.js";
+import { compileLocate, type Locate, readsLatency } from "../rules/locations.js";
+import { pathsOf, plainRules, type Rule, type RuleSet, type Sort, type Stage, type Team } from "../rules/model.js";
+import { fewestPlayers, mostPlayers } from "../rules/read-teams.js";
+import { balancedAttribute, chooseAxis, choosePartition, columnId } from "./axis.js";
+import {
+  type Branch,
+  branchesOf,
+  type Check,
+  checksOf,
+  lastingChecksOf,
+  readsOnlySizes,
+  readsTeams,
+} from "./branches.js";
+import type { Column, Headcount, Spread, Trait } from "./facts.js";
+
+export interface BranchPlan extends Pick<Branch, "commonLists" | "latencies"> {
+  /** `column` and `trait` are positions in the plan's lists, and in each profile's. */
+  readonly spreads: readonly { readonly rule: string; readonly column: number; readonly width: number }[];
+  readonly headcounts: readonly (Omit<Headcount, "trait"> & { readonly trait: number })[];
+  /** How far along the axis a member of a match can be from another. */
+  readonly radius: number;
+  readonly radiusRule: string | undefined;
+  /** For unfinished line-ups: before teams are dealt, the same where no location is fixed, and while dealing. */
+  readonly lasting: readonly Check[];
+  readonly lastingAnywhere: readonly Check[];
+  readonly lastingInTeams: readonly Check[];
+  /** For finished line-ups: rules that ignore teams, and rules about team sizes alone. */
+  readonly rosterChecks: readonly Check[];
+  readonly sizeChecks: readonly Check[];
+  /** By number of players, the team sizes that pass `sizeChecks`. Filled in on demand. */
+  readonly shapes: Map<number, readonly Team[] | undefined>;
+}
+
+export interface StagePlan {
+  readonly index: number;
+  readonly startsAt: Millis;
+  readonly endsAt: Millis;
+  readonly teams: readonly Team[];
+  readonly fewest: number;
+  readonly most: number;
+  /** For each team, the nearest earlier one that no rule tells it from, or -1. */
+  readonly twins: readonly number[];
+  readonly sorts: readonly Sort[];
+  readonly branches: readonly BranchPlan[];
+  readonly radius: number;
+  /** A branch's `rosterChecks`, these, and `locators` are together all the rules. */
+  readonly teamChecks: readonly Check[];
+  readonly locators: readonly { readonly rule: string; readonly locate: Locate; readonly readsTeams: boolean }[];
+  /** The rules left to check, beside `locators`, for two players of one bucket within `radius`. */
+  readonly pairChecks: readonly Check[];
+}
+
+export interface Plan {
+  readonly ruleSet: RuleSet;
+  readonly stages: readonly [StagePlan, ...StagePlan[]];
+  /** Tickets that differ in these can never meet, so each combination has its own bucket. */
+  readonly partition: readonly Spread[];
+  /** The number that buckets are sorted by. Without one, they are sorted by age. */
+  readonly axis: Column | undefined;
+  /** The widest radius of any stage. */
+  readonly radius: number;
+  readonly columns: readonly Column[];
+  readonly traits: readonly Trait[];
+  readonly commonLists: readonly string[];
+  /** The highest latency that any rule ever allows, if there is such a rule. */
+  readonly latencyCeiling: number | undefined;
+  readonly balanceBy: string | undefined;
+  /** Whether every match is of exactly two players, in one team or two. */
+  readonly pairs: boolean;
+}
+
+export function makePlan(ruleSet: RuleSet): Plan {
+  const branches = ruleSet.stages.map((stage) => branchesOf(stage.rules, stage.teams));
+  const all = branches.flat();
+  const partition = choosePartition(all);
+  const axis = chooseAxis(ruleSet, branches, partition);
+  const parted = (spread: Spread): boolean => partition.some((it) => columnId(it.column) === columnId(spread.column));
+  const onAxis = (spread: Spread): boolean => axis !== undefined && columnId(axis) === columnId(spread.column);
+  const numeric = ({ column }: Spread): boolean =>
+    ruleSet.attributes.some(({ name, type }) => name === column.attribute && type === "number");
+  const columns = new Numbering<Column>();
+  const traits = new Numbering<Trait>();
+
+  const planBranch = (branch: Branch, stage: Stage): BranchPlan => {
+    const [narrowest] = branch.spreads.filter(onAxis).sort((a, b) => a.width - b.width);
+    const covered = branch.spreads.filter((it) => it.exact && (parted(it) || numeric(it))).map((it) => it.rule);
+    const open = branch.rules.filter((rule) => !covered.includes(rule));
+    const roster = [...new Set([...stage.rules, ...branch.rules])].filter((it) => !readsTeams(it) && !readsLatency(it));
+    return {
+      commonLists: branch.commonLists,
+      latencies: branch.latencies,
+      spreads: branch.spreads
+        .filter((spread) => numeric(spread) && !parted(spread))
+        .map(({ rule, column, width }) => ({ rule: rule.name, column: columns.of(columnId(column), column), width })),
+      headcounts: branch.headcounts.map((count) => ({ ...count, trait: traits.of(count.trait.id, count.trait) })),
+      radius: narrowest?.width ?? Infinity,
+      radiusRule: narrowest?.rule.name,
+      lasting: lastingChecksOf(
+        open.filter((rule) => rule.type !== "latency"),
+        false,
+      ),
+      lastingAnywhere: lastingChecksOf(open, false),
+      lastingInTeams: lastingChecksOf(open, true),
+      rosterChecks: checksOf(roster),
+      sizeChecks: checksOf(branch.rules.filter(readsOnlySizes)),
+      shapes: new Map(),
+    };
+  };
+
+  const planStage = (stage: Stage, index: number): StagePlan => {
+    const own = branches[index] ?? [];
+    const planned = own.map((branch) => planBranch(branch, stage));
+    const radius = Math.max(...planned.map((branch) => branch.radius));
+    const proved = (own[0]?.spreads ?? [])
+      .filter((it) => it.exact && (parted(it) || (onAxis(it) && it.width >= radius)))
+      .map((it) => it.rule);
+    const plain = stage.rules.filter((rule) => !readsLatency(rule));
+    return {
+      index,
+      startsAt: index === 0 ? -Infinity : stage.startsAt,
+      endsAt: ruleSet.stages[index + 1]?.startsAt ?? Infinity,
+      teams: stage.teams,
+      fewest: fewestPlayers(stage.teams),
+      most: mostPlayers(stage.teams),
+      twins: twinsOf(stage.teams, stage.rules),
+      sorts: stage.sorts,
+      branches: planned,
+      radius,
+      teamChecks: checksOf(plain.filter(readsTeams)),
+      locators: stage.rules
+        .filter(readsLatency)
+        .map((rule) => ({ rule: rule.name, locate: compileLocate(rule), readsTeams: readsTeams(rule) })),
+      pairChecks: checksOf(plain.filter((rule) => !proved.includes(rule))),
+    };
+  };
+
+  const [first, ...later] = ruleSet.stages;
+  const stages: Plan["stages"] = [planStage(first, 0), ...later.map((stage, index) => planStage(stage, index + 1))];
+  const ceilings = ruleSet.stages
+    .flatMap((stage) => stage.rules.flatMap(plainRules))
+    .flatMap((rule) => (rule.type === "latency" ? [rule.maxLatency] : []));
+  return {
+    ruleSet,
+    stages,
+    partition,
+    axis,
+    radius: Math.max(...stages.map((stage) => stage.radius)),
+    columns: columns.items,
+    traits: traits.items,
+    commonLists: [...new Set(all.flatMap((branch) => branch.commonLists[0]?.attribute ?? []))],
+    latencyCeiling: ceilings.length > 0 ? ceilings.reduce((a, b) => Math.max(a, b)) : undefined,
+    balanceBy: balancedAttribute(ruleSet),
+    pairs: stages.every(
+      ({ teams, fewest, most }) => fewest === 2 && most === 2 && teams.every((it) => it.minPlayers > 0),
+    ),
+  };
+}
+
+export function stageAt(plan: Plan, age: Millis): StagePlan {
+  const { stages } = plan;
+  let stage = stages[0];
+  while (age >= stage.endsAt) stage = stages[stage.index + 1] ?? stage;
+  return stage;
+}
+
+/** The stage that governs a match whose tickets started between these two times. */
+export function stageOfMatch(plan: Plan, now: Millis, a: Millis, b: Millis): StagePlan {
+  const byNewest = plan.ruleSet.algorithm.expansionAgeSelection === "newest";
+  return stageAt(plan, now - (byNewest === a > b ? a : b));
+}
+
+function twinsOf(teams: readonly Team[], rules: readonly Rule[]): number[] {
+  const paths = rules.flatMap(pathsOf).filter((path) => path.teams.length < teams.length);
+  const latest = new Map<string, number>();
+  return teams.map(({ minPlayers, maxPlayers }, team) => {
+    const likeness = [minPlayers, maxPlayers, ...paths.map((path) => path.teams.includes(team))].join();
+    const twin = latest.get(likeness) ?? -1;
+    latest.set(likeness, team);
+    return twin;
+  });
+}
+
+/** Gives each distinct thing a position in a list. */
+class Numbering<T> {
+  readonly items: T[] = [];
+  private readonly positions = new Map<string, number>();
+
+  of(id: string, item: T): number {
+    const position = this.positions.get(id) ?? this.items.push(item) - 1;
+    this.positions.set(id, position);
+    return position;
+  }
+}

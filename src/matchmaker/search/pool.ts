@@ -1,0 +1,254 @@
+import type { Millis } from "../../util/time.js";
+import type { RuleSet } from "../rules/index.js";
+import { Agenda } from "./agenda.js";
+import { Catalog } from "./catalog.js";
+import { explain } from "./explain.js";
+import { type Effort, type Grounds, HASTY, NORMAL } from "./hunt.js";
+import { createMeter, due, type Task } from "./meter.js";
+import { findPair } from "./pair.js";
+import { makePlan } from "./plan.js";
+import { type Proposal, stillHolds } from "./proposal.js";
+import { SecondTries } from "./second-tries.js";
+import { Tally } from "./tally.js";
+import type { Ticket } from "./ticket.js";
+import { allowsShortCut, mayHaveElders, type Outcome, searchFor, type Turn, takeTurn } from "./turn.js";
+import type { Budget, Entry, Explanation, Match, Pool, PoolOptions, RuleCount } from "./types.js";
+
+/** Up to this many entries, nothing is left untried. */
+const LARGEST_EXHAUSTIVE_POOL = 10;
+/** After this many fruitless searches that were cut short, a longer backlog is first gone through in haste. */
+const STRUGGLES_BEFORE_HASTE = 3;
+const SMALLEST_BACKLOG = 50;
+
+interface Running {
+  readonly turn: Turn;
+  readonly task: Task<Outcome>;
+}
+
+export class TicketPool implements Pool {
+  private readonly tickets = new Map<string, Ticket>();
+  private readonly meter = createMeter();
+  private readonly catalog: Catalog;
+  private readonly agenda: Agenda;
+  private readonly grounds: Grounds;
+  private readonly secondTries = new SecondTries();
+  private readonly shortCut: boolean;
+  /** Added, and filed up to `filed`. All are filed before the next turn, so that it chooses among them all. */
+  private arrivals: Ticket[] = [];
+  private filed = 0;
+  private changes = 0;
+  private struggles = 0;
+  private matched = 0;
+  /** Paused work. A second try gives way to all other. */
+  private chore: Task<void> | undefined = undefined;
+  private turn: Running | undefined = undefined;
+  private secondTry: Running | undefined = undefined;
+
+  constructor(ruleSet: RuleSet, options: PoolOptions) {
+    const plan = makePlan(ruleSet);
+    this.catalog = new Catalog(plan, options.places ?? [], this.meter);
+    this.agenda = new Agenda(this.catalog);
+    this.shortCut = allowsShortCut(plan);
+    const exhaustive = (): boolean => this.tickets.size <= LARGEST_EXHAUSTIVE_POOL;
+    this.grounds = { catalog: this.catalog, tally: new Tally(), exhaustive };
+  }
+
+  get size(): number {
+    return this.tickets.size;
+  }
+
+  get work(): number {
+    return this.meter.work;
+  }
+
+  get settled(): boolean {
+    const { agenda, secondTries } = this;
+    if (this.chore || this.turn || this.secondTry || this.arrivals.length > 0 || this.catalog.outdated) return false;
+    if (agenda.tickets.peek() || agenda.games.peek() || secondTries.ready) return false;
+    return secondTries.unsure.size === 0 || !this.grounds.exhaustive();
+  }
+
+  add(entry: Entry): void {
+    const { id, startedAt } = entry;
+    if (this.tickets.has(id)) this.remove(id);
+    const arrival = ++this.agenda.events;
+    const ticket: Ticket = {
+      entry,
+      startedAt,
+      arrival,
+      readySince: arrival,
+      readyAt: startedAt,
+      key: 0,
+      bucket: undefined,
+      link: undefined,
+      queued: false,
+      gone: false,
+    };
+    this.tickets.set(id, ticket);
+    this.arrivals.push(ticket);
+  }
+
+  remove(id: string): void {
+    const ticket = this.tickets.get(id);
+    if (ticket) this.drop(ticket);
+  }
+
+  search(now: Millis, budget: Budget): Match[] {
+    const matches: Match[] = [];
+    const most = budget.maxMatches ?? Infinity;
+    while (matches.length < most && this.advance(now, matches)) {
+      if (due(this.meter, 2) && budget.spent()) break;
+    }
+    return matches;
+  }
+
+  explain(id: string, now: Millis): Explanation | undefined {
+    const ticket = this.tickets.get(id);
+    return ticket && explain(this.catalog, this.tickets, ticket, now);
+  }
+
+  rejections(): RuleCount[] {
+    const { passed, failed } = this.grounds.tally;
+    // Every match has passed every rule, though an index may have seen to it.
+    return this.catalog.plan.ruleSet.stages[0].rules.map(({ name }) => ({
+      rule: name,
+      passed: Math.max(this.matched, passed.get(name) ?? 0),
+      failed: failed.get(name) ?? 0,
+    }));
+  }
+
+  /** Does the most urgent small piece of work. False if there is none. */
+  private advance(now: Millis, matches: Match[]): boolean {
+    const { agenda } = this;
+    if (this.turn) this.turn = this.resume(this.turn, now, matches);
+    else if (this.chore) this.chore = this.chore.next().done ? undefined : this.chore;
+    else if (this.arrivals.length > 0) this.fileArrivals(now);
+    else if (this.catalog.outdated) this.chore = this.retag();
+    else if (agenda.nextAlarm() <= now) this.wake(agenda.ring(now));
+    else return this.beginTurn(now, matches) || this.tryAgain(now, matches);
+    return true;
+  }
+
+  private fileArrivals(now: Millis): void {
+    const { arrivals, catalog, agenda, meter } = this;
+    for (let ticket = arrivals[this.filed]; ticket; ticket = arrivals[this.filed]) {
+      if (meter.work >= meter.pauseAt || this.chore) return;
+      this.filed++;
+      meter.work += 8;
+      const bucket = ticket.gone ? undefined : catalog.file(ticket);
+      if (ticket.flaw !== undefined) this.grounds.tally.note(ticket.flaw, false);
+      if (!bucket) continue;
+      ticket.readyAt = now;
+      agenda.enqueue(ticket);
+      if (agenda.hasGames(bucket)) this.chore = agenda.wakeGames(ticket, meter);
+    }
+    this.changes += arrivals.length;
+    this.arrivals = [];
+    this.filed = 0;
+  }
+
+  private *retag(): Task<void> {
+    this.catalog.outdated = false;
+    for (const ticket of this.tickets.values()) {
+      this.catalog.tagProperties(ticket);
+      if (due(this.meter, 2)) yield;
+    }
+  }
+
+  private wake(ticket: Ticket | undefined): void {
+    this.meter.work += 15;
+    if (!ticket?.bucket) return;
+    this.changes++;
+    if (this.agenda.hasGames(ticket.bucket)) this.chore = this.agenda.wakeGames(ticket, this.meter);
+  }
+
+  private beginTurn(now: Millis, matches: Match[]): boolean {
+    const { tickets, games } = this.agenda;
+    const gamesLast = this.catalog.plan.ruleSet.algorithm.backfillPriority === "low";
+    const anchor = gamesLast ? (tickets.pop() ?? games.pop()) : (games.pop() ?? tickets.pop());
+    if (!anchor) return false;
+    if (anchor.gone) return true;
+    anchor.queued = false;
+    const pair = this.shortCut && !mayHaveElders(anchor) ? findPair(this.grounds, anchor, now, this.meter) : "unknown";
+    if (pair === "none") this.park(anchor, pair, NORMAL, ++this.agenda.events);
+    else if (pair !== "unknown") this.commit(pair, matches);
+    else {
+      const hasty = this.struggles >= STRUGGLES_BEFORE_HASTE && this.tickets.size > SMALLEST_BACKLOG;
+      const backlog = this.tickets.size - this.secondTries.unsure.size > SMALLEST_BACKLOG && tickets.peek();
+      const turn = this.createTurn(anchor, now, hasty && backlog ? HASTY : NORMAL);
+      this.turn = { turn, task: takeTurn(turn) };
+    }
+    return true;
+  }
+
+  private tryAgain(now: Millis, matches: Match[]): boolean {
+    const { secondTries, meter } = this;
+    secondTries.earn(this.changes);
+    if (secondTries.unsure.size > 0 && this.grounds.exhaustive()) {
+      for (const ticket of secondTries.unsure.keys()) this.agenda.enqueue(ticket);
+      secondTries.clear();
+      this.secondTry = undefined;
+    } else if (this.secondTry) {
+      const before = meter.work;
+      this.secondTry = this.resume(this.secondTry, now, matches);
+      secondTries.spend(meter.work - before);
+    } else if (secondTries.ready) {
+      meter.work += 15;
+      const next = secondTries.take();
+      const turn = next && this.createTurn(next.ticket, now, next.effort);
+      this.secondTry = turn && { turn, task: searchFor(turn, turn.anchor) };
+    } else {
+      return false;
+    }
+    return true;
+  }
+
+  private createTurn(anchor: Ticket, now: Millis, effort: Effort): Turn {
+    const { grounds, agenda } = this;
+    const oldestQueued = agenda.tickets.peek()?.startedAt ?? Infinity;
+    this.meter.work += 20;
+    return { grounds, anchor, now, since: ++agenda.events, oldestQueued, effort, meter: createMeter() };
+  }
+
+  /** Runs a search to its next pause, and returns it unless it is over. */
+  private resume(running: Running, now: Millis, matches: Match[]): Running | undefined {
+    const { anchor, meter, effort, since } = running.turn;
+    if (anchor.gone) return undefined;
+    const before = meter.work;
+    const { done, value: outcome } = running.task.next();
+    this.meter.work += meter.work - before;
+    if (!done) return running;
+    if (running === this.turn) this.struggles = outcome === "unknown" ? this.struggles + 1 : this.struggles >> 1;
+    if (typeof outcome === "string") {
+      this.park(anchor, outcome, effort, since);
+    } else {
+      if (stillHolds(this.catalog.plan, outcome, now)) this.commit(outcome, matches);
+      this.agenda.enqueue(anchor);
+    }
+    return undefined;
+  }
+
+  private park(ticket: Ticket, outcome: "none" | "unknown", effort: Effort, since: number): void {
+    const { catalog, secondTries, grounds } = this;
+    this.meter.work += 20;
+    this.agenda.park(ticket, since);
+    if (outcome === "unknown") secondTries.note(ticket, effort);
+    else secondTries.unsure.delete(ticket);
+    // Tickets in other buckets were never tried, but these rules are why.
+    if (catalog.buckets.size > 1) for (const { rule } of catalog.plan.partition) grounds.tally.note(rule.name, false);
+  }
+
+  private commit({ tickets, match }: Proposal, matches: Match[]): void {
+    for (let at = 0, ticket = tickets[0]; ticket; ticket = tickets[++at]) this.drop(ticket);
+    this.meter.work += 6 * tickets.length;
+    this.matched++;
+    matches.push(match);
+  }
+
+  private drop(ticket: Ticket): void {
+    ticket.gone = true;
+    this.tickets.delete(ticket.entry.id);
+    this.catalog.drop(ticket);
+    if (ticket.parking) this.secondTries.unsure.delete(ticket);
+  }
+}

@@ -1,0 +1,35 @@
+import type { Millis } from "../../util/time.js";
+import type { Found } from "./hunt.js";
+import { type Plan, type StagePlan, stageOfMatch } from "./plan.js";
+import type { Ticket } from "./ticket.js";
+import type { Match } from "./types.js";
+import { fastestFirst } from "./verdict.js";
+
+/** A match whose tickets are still in the pool. */
+export interface Proposal {
+  readonly tickets: readonly Ticket[];
+  readonly match: Match;
+  readonly stage: StagePlan;
+}
+
+export function proposalOf({ members, teams, stage, locations }: Found): Proposal {
+  const game = members.find((member) => member.seats);
+  const entries = members
+    .map((member, at) => ({ member, team: stage.teams[teams[at] ?? -1]?.name ?? "" }))
+    .filter(({ member }) => member !== game)
+    .sort((a, b) => a.member.startedAt - b.member.startedAt)
+    .map(({ member, team }) => ({ id: member.ticket.entry.id, team }));
+  const parties = locations ? members.flatMap((member) => member.parties) : [];
+  const match = {
+    entries,
+    ...(game && { backfillId: game.ticket.entry.id }),
+    ...(locations && { locations: fastestFirst(locations, parties) }),
+  };
+  return { tickets: members.map((member) => member.ticket), match, stage };
+}
+
+/** While its search was paused, a ticket may have left, or the match may have aged into other rules. */
+export function stillHolds(plan: Plan, { tickets, stage }: Proposal, now: Millis): boolean {
+  const starts = tickets.map((ticket) => ticket.startedAt);
+  return !tickets.some((it) => it.gone) && stageOfMatch(plan, now, Math.min(...starts), Math.max(...starts)) === stage;
+}

@@ -1,0 +1,43 @@
+import type { Hunt } from "./hunt.js";
+import type { BranchPlan } from "./plan.js";
+import { fastestOf, fastestTag, itemsOf, itemTag, locationTag, propertyTag } from "./tags.js";
+import type { Group } from "./ticket.js";
+
+/** One thing that all players of a match could have in common: a location, or an item of a list. */
+export interface Route {
+  readonly location: string | undefined;
+  /** Every other ticket of such a match is in all of these. */
+  readonly groups: readonly Group[];
+}
+
+/** Every match of the anchor lies on one of these. The most promising come first. */
+export function routesOf({ anchor, bucket, grounds }: Hunt, branch: BranchPlan): Route[] {
+  const { plan, watched } = grounds.catalog;
+  const groupOf = (tag: string): Group => bucket.groups.get(tag) ?? { tag, members: new Set(), players: 0 };
+  const asked = (anchor.query?.required ?? [])
+    .filter((term) => Number.isNaN(term.low) && watched.includes(term.property))
+    .map((term) => groupOf(propertyTag(term.property, term.text ?? "")));
+  const through = (tag: string, location?: string): Route => ({ location, groups: [groupOf(tag), ...asked] });
+  const anywhere = [{ location: undefined, groups: asked }];
+  const [party] = anchor.parties;
+  if (!party) return anywhere;
+
+  const { batchingPreference } = plan.ruleSet.algorithm;
+  const fastest = batchingPreference === "fastestRegion" ? fastestOf(anchor) : undefined;
+  const [latency] = branch.latencies;
+  const home = fastest === undefined ? [] : [through(fastestTag(fastest), latency && fastest)];
+  const byPopulation = (a: Route, b: Route): number => (b.groups[0]?.players ?? 0) - (a.groups[0]?.players ?? 0);
+  if (latency) {
+    const routes = [...party.latencies[latency.aggregation]]
+      .filter(([, milliseconds]) => milliseconds <= latency.maxLatency + 1)
+      .sort((a, b) => a[1] - b[1])
+      .map(([location]) => through(locationTag(location), location));
+    if (routes.length === 0) grounds.tally.note(latency.name, false);
+    return [...home, ...(batchingPreference === "largestPopulation" ? routes.sort(byPopulation) : routes)];
+  }
+  const [list] = branch.commonLists;
+  if (!list) return [...home, ...anywhere];
+  const routes = itemsOf(anchor, list.attribute).map((item) => through(itemTag(list.attribute, item)));
+  if (routes.length === 0) grounds.tally.note(list.rule, false);
+  return [...home, ...routes.sort(byPopulation)];
+}

@@ -1,0 +1,16 @@
+// Obstacles are named by their rule. These others hold a NUL, which no rule's name does.
+export const OWN_QUERY = "\0own";
+export const THEIR_QUERY = "\0theirs";
+export const SAME_PLAYER = "\0player";
+export const TEAM_SIZES = "\0sizes";
+
+/** How often each rule or other obstacle let a candidate or a line-up through, and how often not. */
+export class Tally {
+  readonly passed = new Map<string, number>();
+  readonly failed = new Map<string, number>();
+
+  note(obstacle: string, held: boolean): void {
+    const counts = held ? this.passed : this.failed;
+    counts.set(obstacle, (counts.get(obstacle) ?? 0) + 1);
+  }
+}
