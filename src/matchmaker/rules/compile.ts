@@ -21,7 +21,7 @@ export interface CompileOptions {
 
 /** Reads a FlexMatch rule set. Throws a FileError with a line `file:line: cause` for each mistake. */
 export function compileRuleSet(source: JsonSource, options: CompileOptions = {}): RuleSet {
-  const report = new Report(source);
+  const report = new Report(source, "the rule set");
   const root = new Part(report, source.value).object(KEYS);
   const length = JSON.stringify(source.value).length;
   if (length > LONGEST_RULE_SET)

@@ -9,7 +9,11 @@ export class Report {
   readonly warnings = new Set<string>();
   private readonly errors = new Set<string>();
 
-  constructor(readonly source: JsonSource) {}
+  constructor(
+    readonly source: JsonSource,
+    /** What messages call the whole value. */
+    readonly subject: string,
+  ) {}
 
   /** Runs `read`, and notes the mistake that stops it. */
   attempt<T>(read: () => T): T | undefined {
@@ -141,7 +145,7 @@ export class Part {
   }
 
   private line(cause: string, place = this.report.source.locate(this.path)): string {
-    return `${place}: ${formatPath(this.path) || "the rule set"} ${cause}`;
+    return `${place}: ${formatPath(this.path) || this.report.subject} ${cause}`;
   }
 }
 

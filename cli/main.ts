@@ -1,0 +1,23 @@
+#!/usr/bin/env node
+import { Command } from "commander";
+import { FileError } from "../src/config/json-file.js";
+import { rulesCommand } from "./commands/rules.js";
+import { simulateCommand } from "./commands/simulate.js";
+
+const program = new Command("nakama-odin")
+  .description("Matchmaking and dedicated game servers for Nakama on ODIN Fleet")
+  .addCommand(rulesCommand())
+  .addCommand(simulateCommand());
+
+// A reader such as `head` may leave early, which is no error.
+process.stdout.on("error", (error: NodeJS.ErrnoException) => {
+  if (error.code !== "EPIPE") throw error;
+});
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (!(error instanceof FileError)) throw error;
+  console.error(error.message);
+  process.exitCode = 1;
+}
