@@ -1,0 +1,61 @@
+import type { JsonPath } from "../../config/json-file.js";
+import type { Mistake } from "../../util/schema.js";
+import { refuse } from "./mistake.js";
+import { type Clause, type Leaf, leavesOf } from "./parse.js";
+
+const MOST_BYTES = 256 * 1024;
+const MOST_KEYS = 5;
+const MOST_COMBINATIONS = 150;
+const MOST_WILDCARD_POINTS = 100;
+
+export function checkSize(json: string, at: JsonPath): void {
+  // In UTF-8 a code unit takes a second byte from U+0080 and a third from U+0800. A surrogate pair takes four.
+  const wide = json.replace(/[^\u0080-\uffff]+/g, "");
+  const bytes = json.length + wide.length + wide.replace(/[^\u0800-\ud7ff\ue000-\uffff]+/g, "").length;
+  if (bytes > MOST_BYTES) refuse(at, `the policy is ${bytes} bytes long; the limit is ${MOST_BYTES} (256 KB).`);
+}
+
+/** Each key counts its values times its depth. Keys multiply, and the choices of an `$or` add up. */
+export function countCombinations(clause: Clause): number {
+  if (clause.kind === "leaf") return clause.patterns.length * clause.names.length;
+  const counts = clause.parts.map(countCombinations);
+  return clause.kind === "all" ? counts.reduce((product, count) => product * count, 1) : sum(counts);
+}
+
+export function exceededLimits(policy: Clause, path: JsonPath): Mistake[] {
+  const leaves = leavesOf(policy);
+  const mistakes: Mistake[] = [];
+  function limit(count: number, most: number, what: string, explanation: string): void {
+    const found = Number.isSafeInteger(count) ? count : `over ${Number.MAX_SAFE_INTEGER}`;
+    if (count <= most) return;
+    mistakes.push({ path, message: `the policy has ${found} ${what}; the limit is ${most}. ${explanation}` });
+  }
+  limit(
+    new Set(leaves.map(({ keyId }) => keyId)).size,
+    MOST_KEYS,
+    "keys",
+    "Each different key that holds a list counts, also inside $or.",
+  );
+  limit(
+    countCombinations(policy),
+    MOST_COMBINATIONS,
+    "combinations",
+    "Each key counts its values times its depth; keys multiply, and the choices of $or add up.",
+  );
+  limit(
+    countWildcardPoints(leaves),
+    MOST_WILDCARD_POINTS,
+    "points of wildcard complexity",
+    "A lone * or an anything-but is 1 point, each * of several is 3, and a list's points are multiplied by its length.",
+  );
+  return mistakes;
+}
+
+function countWildcardPoints(leaves: readonly Leaf[]): number {
+  if (!leaves.some(({ patterns }) => patterns.some(({ hasWildcard }) => hasWildcard))) return 0;
+  return sum(leaves.map(({ patterns }) => sum(patterns.map(({ points = 0 }) => points)) * patterns.length));
+}
+
+function sum(counts: readonly number[]): number {
+  return counts.reduce((total, count) => total + count, 0);
+}
