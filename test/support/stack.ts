@@ -144,10 +144,14 @@ export class Stack {
     const added = [];
     for (let index = 0; index < count; index++)
       added.push(await this.odin.addServer({ program: this.guide.program, ...spec }));
-    const expected = added.map(({ id, metadata }) => [String(id), metadata.instance_state]);
-    await eventually(async () =>
-      (await this.stored("odin_servers")).map(({ key, value }) => [key, value.instance.metadata.instance_state]),
-    ).toEqual(expect.arrayContaining(expected));
+    const expected = added.map(({ id, status, metadata }) => [String(id), status, "instance_state" in metadata]);
+    const listed = async () =>
+      (await this.stored("odin_servers")).map(({ key, value: { instance } }) => [
+        key,
+        instance.status,
+        "instance_state" in instance.metadata,
+      ]);
+    await eventually(listed).toEqual(expect.arrayContaining(expected));
     return added;
   }
 
