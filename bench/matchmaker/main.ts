@@ -15,7 +15,7 @@ const { repeats, passes, interval, only } = new Command("bench")
   .description("Times the matchmaker inside real Nakama, beside Nakama's own.")
   .option("--repeats <count>", "runs of the engine for each figure", numberBetween(1, 99, "whole number"), 5)
   .option("--passes <count>", "passes of Nakama's own matchmaker", numberBetween(0, 99, "whole number"), 3)
-  .option("--interval <seconds>", "between those passes", numberBetween(10, 600, "whole number"), 45)
+  .option("--interval <seconds>", "between those passes", numberBetween(10, 600, "whole number"), 75)
   .option("--only <scenario>", SCENARIOS.map(({ name }) => name).join(", "))
   .parse()
   .opts<{ repeats: number; passes: number; interval: number; only?: string }>();

@@ -1,7 +1,7 @@
 import type { Millis } from "../../util/time.js";
 import type { Catalog } from "./catalog.js";
 import { insert, step, unlink, walkFrom } from "./lane.js";
-import { due, type Meter, type Task } from "./meter.js";
+import type { Meter, Task } from "./meter.js";
 import { stageAt } from "./plan.js";
 import { PriorityQueue } from "./priority-queue.js";
 import { type Bucket, isOlder, type Ticket } from "./ticket.js";
@@ -42,8 +42,9 @@ export class Agenda {
     const radius = plan.axis ? plan.radius : Infinity;
     for (const walk of [walkFrom(bucket.games, key, radius), walkFrom(deserted.games, 0, Infinity)]) {
       for (let game = step(walk); game; game = step(walk)) {
-        if (due(meter, 12)) yield;
+        meter.work += 12;
         this.enqueue(game);
+        yield;
       }
     }
   }

@@ -33,9 +33,9 @@ export function checksOf(rules: readonly Rule[]): Check[] {
   return rules.map((rule) => ({ rule: rule.name, miss: compileRule(rule) }));
 }
 
-export function lastingChecksOf(rules: readonly Rule[], withTeams: boolean): Check[] {
+export function lastingChecksOf(rules: readonly Rule[], teams: readonly Team[], withTeams: boolean): Check[] {
   return rules
-    .flatMap(lastingPartsOf)
+    .flatMap((rule) => lastingPartsOf(rule, teams))
     .filter((rule) => readsTeams(rule) === withTeams)
     .map((rule) => ({ rule: rule.name, miss: compileRule(rule, true) }));
 }

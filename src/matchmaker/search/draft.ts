@@ -3,11 +3,13 @@ import { accepts } from "../query/index.js";
 import { type Party, type Player, TOLERANCE } from "../rules/lineup.js";
 import type { Latency } from "../rules/model.js";
 import type { Check } from "./branches.js";
+import { SEVERAL_TEAMS, teamFor } from "./fit.js";
 import type { Meter } from "./meter.js";
 import type { BranchPlan } from "./plan.js";
 import type { Profile, Range } from "./profile.js";
 import type { Quota } from "./quotas.js";
 import { OWN_QUERY, SAME_PLAYER, THEIR_QUERY } from "./tally.js";
+import { lineupOf } from "./verdict.js";
 
 /** A number whose values in a match must lie within `width` of each other, and not above `ceiling`. */
 export interface Gauge {
@@ -33,7 +35,7 @@ export class Draft {
   private askers = 0;
 
   constructor(
-    branch: BranchPlan,
+    private readonly branch: BranchPlan,
     location: string | undefined,
     readonly quotas: readonly Quota[],
     meter: Meter,
@@ -71,7 +73,13 @@ export class Draft {
       if (this.users.has(player.userId)) return SAME_PLAYER;
     }
     const refusal = candidate.query || this.askers > 0 ? this.refusal(candidate) : undefined;
-    return refusal ?? (this.checks.length > 0 ? this.brokenRule(candidate) : undefined);
+    if (refusal !== undefined) return refusal;
+    const { branch } = this;
+    if (candidate.size > 1 && !candidate.seats && branch.headcounts.length > 0) {
+      const team = teamFor(branch, candidate);
+      if (typeof team === "string") return team;
+    }
+    return this.checks.length + branch.lastingInTeams.length > 0 ? this.brokenRule(candidate) : undefined;
   }
 
   add(member: Profile): void {
@@ -137,7 +145,22 @@ export class Draft {
       teams,
       meter,
     };
-    return this.checks.find((check) => check.miss(lineup) > 0)?.rule;
+    const broken = this.checks.find((check) => check.miss(lineup) > 0);
+    return broken ? broken.rule : this.brokenInTeams(candidate);
+  }
+
+  /** Tickets that only one team can take are as good as dealt, so rules between teams can already be put to them. */
+  private brokenInTeams(candidate: Profile): string | undefined {
+    const { branch } = this;
+    if (branch.lastingInTeams.length === 0) return undefined;
+    const teamOf = (member: Profile): number => {
+      const team = member.seats ? SEVERAL_TEAMS : teamFor(branch, member);
+      return typeof team === "number" ? team : SEVERAL_TEAMS;
+    };
+    if (!candidate.seats && teamOf(candidate) === SEVERAL_TEAMS) return undefined;
+    const members = [...this.members, candidate];
+    const dealt = lineupOf({ members, teams: members.map(teamOf) }, branch, this.lineup.meter);
+    return branch.lastingInTeams.find((check) => check.miss(dealt) > 0)?.rule;
   }
 }
 

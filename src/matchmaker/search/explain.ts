@@ -86,8 +86,6 @@ function investigate(catalog: Catalog, pool: ReadonlyMap<string, Ticket>, ticket
     let progress = task.next();
     while (!progress.done && turn.meter.work < MOST_STEPS) progress = task.next();
     matchable = typeof progress.value === "object";
-  } else if (alone === undefined) {
-    grounds.tally.note(TEAM_SIZES, false);
   }
 
   const { failed } = grounds.tally;

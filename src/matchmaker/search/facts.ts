@@ -149,17 +149,17 @@ export function commonListsOf(rule: Rule): string[] {
 }
 
 /** The parts of a rule that, once broken, no further player can repair. They can judge an unfinished line-up. */
-export function lastingPartsOf(rule: Rule): Rule[] {
+export function lastingPartsOf(rule: Rule, teams: readonly Team[]): Rule[] {
   if (rule.type === "batchDistance") return [rule];
   if (rule.type === "latency")
     return [{ ...rule, maxDistance: rule.distanceFrom === "min" ? rule.maxDistance : Infinity }];
   if (rule.type === "compound") return [];
   return rule.measurements.flatMap(
-    (measurement) => lastingPart({ ...rule, measurements: [measurement] }, measurement) ?? [],
+    (measurement) => lastingPart({ ...rule, measurements: [measurement] }, measurement, teams) ?? [],
   );
 }
 
-function lastingPart(rule: MeasuringRule, measurement: Expression): Rule | undefined {
+function lastingPart(rule: MeasuringRule, measurement: Expression, teams: readonly Team[]): Rule | undefined {
   const { reference } = rule;
   if (rule.type === "collection") {
     if (measurement.kind !== "path" || rule.operation === "contains" || reference?.kind === "literal") return undefined;
@@ -173,8 +173,8 @@ function lastingPart(rule: MeasuringRule, measurement: Expression): Rule | undef
   }
   if (!reference) return measurement.kind === "path" ? rule : undefined;
   // With a literal, this is a headcount.
-  if (reference.kind === "literal" && measurement.kind === "path") return undefined;
-  const [left, right] = [trend(measurement), trend(reference)];
+  if (reference.kind === "literal" && eachValue(measurement, teams)) return undefined;
+  const [left, right] = [trend(measurement, teams), trend(reference, teams)];
   if (left === "steady" && right === "steady") return rule;
   if (rule.type !== "comparison" || !/^[<>]/.test(rule.operation)) return undefined;
   const [lower, upper] = rule.operation.startsWith("<") ? [left, right] : [right, left];
@@ -182,8 +182,8 @@ function lastingPart(rule: MeasuringRule, measurement: Expression): Rule | undef
 }
 
 /** What more players do to the values that an expression has given so far. */
-function trend(expression: Expression): "steady" | "rises" | "falls" | undefined {
-  if (expression.kind !== "call") return "steady";
+function trend(expression: Expression, teams: readonly Team[]): "steady" | "rises" | "falls" | undefined {
+  if (expression.kind !== "call" || eachValue(expression, teams)) return "steady";
   if (expression.argument.kind !== "path" || expression.base !== "number") return undefined;
   return expression.name === "max" ? "rises" : expression.name === "min" ? "falls" : undefined;
 }

@@ -1,6 +1,6 @@
 // The general search for one anchor. It assumes each stage, branch and route in turn, and keeps the best match.
 import { Draft } from "./draft.js";
-import { type Shortlist, shortlist } from "./gather.js";
+import { newest, type Shortlist, shortlist } from "./gather.js";
 import { type Found, HASTY, type Hunt, type Trial } from "./hunt.js";
 import { due, type Task } from "./meter.js";
 import { type StagePlan, stageAt } from "./plan.js";
@@ -33,7 +33,9 @@ export function* find(hunt: Hunt): Task<Found | undefined> {
   const start = meter.work;
   let toCompare = algorithm.balancedAttribute === undefined ? FULL_MATCHES_COMPARED : 1;
 
-  for (const stage of stagesOf(hunt, own)) {
+  const stages = stagesOf(hunt, own);
+  const full = Math.max(...stages.map((stage) => mostPlayers(anchor, stage)));
+  for (const stage of stages) {
     if (bucket.players + (anchor.seats?.length ?? 0) < stage.fewest) {
       grounds.tally.note(TEAM_SIZES, false);
       continue;
@@ -47,7 +49,7 @@ export function* find(hunt: Hunt): Task<Found | undefined> {
         const found = yield* attempt({ hunt, stage, branch, location: route.location, steps }, route, progress);
         if (!found) continue;
         if (!progress.best || isBetter(found, progress.best, anchor, progress.preference)) progress.best = found;
-        if (found.size === mostPlayers(anchor, stage) && --toCompare === 0) return progress.best;
+        if (found.size === full && --toCompare === 0) return progress.best;
         if (algorithm.batchingPreference === "fastestRegion") break;
       }
     }
@@ -72,15 +74,19 @@ function mostPlayers(anchor: Profile, stage: StagePlan): number {
   return Math.min(stage.most, anchor.size + (anchor.ticket.entry.backfill?.openSeats ?? Infinity));
 }
 
-function* attempt(trial: Trial, { groups }: Route, { preference, seen, best }: Progress): Task<Found | undefined> {
+function* attempt(
+  trial: Trial,
+  { groups }: Route,
+  { preference, seen, best: rival }: Progress,
+): Task<Found | undefined> {
   const { hunt, stage, branch, location } = trial;
   const { anchor, effort, meter, grounds } = hunt;
-  const fewest = Math.max(stage.fewest, anchor.size + (anchor.seats ? 1 : 0), best?.size ?? 0);
+  const fewest = Math.max(stage.fewest, anchor.size + (anchor.seats ? 1 : 0), rival?.size ?? 0);
   const most = mostPlayers(anchor, stage);
   if (fewest > most) return undefined;
   if (groups.some((group) => group.players + anchor.size < fewest)) {
     const rule = branch.latencies[0]?.name ?? branch.commonLists[0]?.rule;
-    if (rule !== undefined && !best) grounds.tally.note(rule, false);
+    if (rule !== undefined && !rival) grounds.tally.note(rule, false);
     return undefined;
   }
 
@@ -119,7 +125,10 @@ function* attempt(trial: Trial, { groups }: Route, { preference, seen, best }: P
   const found = yield* pickGreedily(trial, candidates, fewest, reachable, 2);
   const larger = found ? found.size + 1 : fewest;
   if (larger > reachable) return found;
-  return (yield* pickThoroughly(trial, candidates, larger, reachable, trial.steps / (found ? 4 : 2))) ?? found;
+  const best = (yield* pickThoroughly(trial, candidates, larger, reachable, trial.steps / (found ? 4 : 2))) ?? found;
+  if (best || !hunt.cutShort) return best;
+  // Tickets that nobody can use pile up, and can crowd all others off a shortlist. The newest are least likely such.
+  return yield* pickGreedily(trial, yield* newest(trial, wanted, 2 * seats), fewest, most, 0);
 }
 
 /** No match has more players than lie together within each bounded spread. */

@@ -6,7 +6,7 @@ import { mend } from "./mend.js";
 import { due, type Task } from "./meter.js";
 import type { Profile } from "./profile.js";
 import { TEAM_SIZES } from "./tally.js";
-import { lineupOf, locate, missOf } from "./verdict.js";
+import { lineupOf, locate, passes } from "./verdict.js";
 
 /** Looks for teams in which a roster passes every rule. With `spares`, it may then exchange members for those. */
 export function* finish(
@@ -23,7 +23,7 @@ export function* finish(
   const size = lineup.players.length;
   const locatesByTeams = stage.locators.some((locator) => locator.readsTeams);
   if (due(meter, 0)) yield;
-  let hopeful = missOf(branch.rosterChecks, lineup, tally) === 0;
+  let hopeful = passes(branch.rosterChecks, lineup, tally);
   if (due(meter, 0)) yield;
   const settled = hopeful && !locatesByTeams ? locate(stage, lineup, tally) : undefined;
   if (settled?.length === 0) hopeful = false;
@@ -32,7 +32,7 @@ export function* finish(
   const judge = (seating: Seating): Found | undefined => {
     if (stage.teamChecks.length === 0 && !locatesByTeams) return { ...seating, size, stage, locations: settled };
     const dealt = lineupOf(seating, stage, meter);
-    if (missOf(stage.teamChecks, dealt, tally) > 0) return undefined;
+    if (!passes(stage.teamChecks, dealt, tally)) return undefined;
     const locations = locatesByTeams ? locate(stage, dealt, tally) : settled;
     return locations?.length === 0 ? undefined : { ...seating, size, stage, locations };
   };

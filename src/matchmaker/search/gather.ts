@@ -1,6 +1,6 @@
 // Collects the candidates for an anchor: the nearest that could each share a match with it.
 import type { Draft } from "./draft.js";
-import type { Trial } from "./hunt.js";
+import { NORMAL, type Trial } from "./hunt.js";
 import { step, walkFrom } from "./lane.js";
 import { due, type Task } from "./meter.js";
 import type { Preference } from "./preference.js";
@@ -53,26 +53,24 @@ export function* shortlist(trial: Trial, wanted: Wanted, count: number): Task<Sh
 }
 
 function* nearest(trial: Trial, wanted: Wanted, groups: readonly Group[], count: number): Task<Shortlist> {
-  const { hunt, stage, branch } = trial;
-  const { anchor, bucket, grounds, meter, now } = hunt;
-  const { draft, seats, preference } = wanted;
+  const { hunt, branch } = trial;
+  const { anchor, bucket, grounds, meter } = hunt;
+  const { scan } = hunt.effort;
   const { key, link } = anchor.ticket;
   const radius = anchor.size > 0 ? branch.radius : Infinity;
-  const byNewest = grounds.catalog.plan.ruleSet.algorithm.expansionAgeSelection === "newest";
-  const [youngest, oldest] = byNewest ? [stage.startsAt, Infinity] : [-Infinity, stage.endsAt];
+  const isEligible = eligibility(trial, groups);
   const candidates: Profile[] = [];
   let refused = 0;
 
   const consider = (ticket: Ticket): void => {
-    const age = now - ticket.startedAt;
-    if (ticket.gone || ticket === anchor.ticket || age < youngest || age >= oldest) return;
-    for (let at = 0, group = groups[0]; group; group = groups[++at]) if (!group.members.has(ticket)) return;
-    if (!ticket.profile) meter.work += 15;
-    const candidate = grounds.catalog.profile(ticket);
-    const obstacle = candidate.size > seats ? undefined : draft.obstacle(candidate);
-    if (obstacle !== undefined) grounds.tally.note(obstacle, false);
-    if (obstacle !== undefined || candidate.size > seats) refused++;
-    else meter.work += rank(candidates, candidate, preference);
+    if (!isEligible(ticket)) return;
+    const candidate = admit(trial, wanted, ticket);
+    if (candidate) meter.work += rank(candidates, candidate, wanted.preference);
+    else refused++;
+  };
+  const cutShort = (): Shortlist => {
+    if (candidates.length < count) hunt.scanCutShort = true;
+    return { candidates, complete: false };
   };
 
   // A group of g among n tickets takes g steps to go through, and about count × n / g to find by walking.
@@ -83,23 +81,59 @@ function* nearest(trial: Trial, wanted: Wanted, groups: readonly Group[], count:
       if (due(meter, 2)) yield;
       if (ticket.key - key <= radius && key - ticket.key <= radius) consider(ticket);
       if (candidates.length > count) complete = candidates.pop() === undefined;
-      if (refused > hunt.effort.scan) return { candidates, complete: false };
+      if (refused > scan) return cutShort();
     }
     return { candidates, complete };
   }
 
   const walk = walkFrom(bucket.waiting, key, radius, anchor.seats ? undefined : link);
-  const { scan } = hunt.effort;
   let visits = 0;
   for (let ticket = step(walk); ticket; ticket = step(walk)) {
-    if (candidates.length >= count || refused > scan + count || ++visits > 8 * (scan + count)) {
-      return { candidates, complete: false };
-    }
+    if (candidates.length >= count) return { candidates, complete: false };
+    if (refused > scan + count || ++visits > 8 * (scan + count)) return cutShort();
     if (due(meter, 3)) yield;
     consider(ticket);
   }
   if (branch.radiusRule !== undefined && (walk.up || walk.down)) grounds.tally.note(branch.radiusRule, false);
   return { candidates, complete: true };
+}
+
+/** The candidates that were parked last, the newest first. */
+export function* newest(trial: Trial, wanted: Wanted, count: number): Task<Profile[]> {
+  const { bucket, effort, meter } = trial.hunt;
+  const isEligible = eligibility(trial, wanted.groups);
+  const walk = walkFrom(bucket.parked, Number.MAX_SAFE_INTEGER, Infinity);
+  const candidates: Profile[] = [];
+  let visits = count + Math.min(effort.scan, NORMAL.scan);
+  for (let ticket = step(walk); ticket && candidates.length < count && visits-- > 0; ticket = step(walk)) {
+    if (due(meter, 3)) yield;
+    const candidate = isEligible(ticket) && admit(trial, wanted, ticket);
+    if (candidate) candidates.push(candidate);
+  }
+  return candidates;
+}
+
+/** Whether a ticket is in the groups, and of an age that leaves the match in the trial's stage. */
+function eligibility({ hunt, stage }: Trial, groups: readonly Group[]): (ticket: Ticket) => boolean {
+  const { anchor, now, grounds } = hunt;
+  const byNewest = grounds.catalog.plan.ruleSet.algorithm.expansionAgeSelection === "newest";
+  const [youngest, oldest] = byNewest ? [stage.startsAt, Infinity] : [-Infinity, stage.endsAt];
+  return (ticket) => {
+    const age = now - ticket.startedAt;
+    if (ticket.gone || ticket === anchor.ticket || age < youngest || age >= oldest) return false;
+    for (let at = 0, group = groups[0]; group; group = groups[++at]) if (!group.members.has(ticket)) return false;
+    return true;
+  };
+}
+
+function admit({ hunt: { grounds, meter } }: Trial, { draft, seats }: Wanted, ticket: Ticket): Profile | undefined {
+  if (!ticket.profile) meter.work += 15;
+  const candidate = grounds.catalog.profile(ticket);
+  if (candidate.size > seats) return undefined;
+  const obstacle = draft.obstacle(candidate);
+  if (obstacle === undefined) return candidate;
+  grounds.tally.note(obstacle, false);
+  return undefined;
 }
 
 /** Puts a candidate in its place, and returns the steps that took. Most come in order and go to the end. */

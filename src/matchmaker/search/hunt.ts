@@ -21,7 +21,8 @@ export interface Effort {
 /** For working through a backlog in which search after search comes to nothing. */
 export const HASTY: Effort = { steps: 400, window: 4, perSeat: 1.3, scan: 16 };
 export const NORMAL: Effort = { steps: 10_000, window: 32, perSeat: 3, scan: 200 };
-/** For a second try when there is nothing else to do. */
+/** For second tries, when there is nothing else to do. */
+export const WIDE: Effort = { ...NORMAL, scan: Infinity };
 export const DEEP: Effort = { steps: 100_000, window: 200, perSeat: 8, scan: Infinity };
 
 /** What a search needs of its pool. */
@@ -44,6 +45,8 @@ export interface Hunt {
   readonly meter: Meter;
   /** Set once anything is left untried. A search that fails without it has proved that there is no match. */
   cutShort: boolean;
+  /** Set as well if it stopped looking for candidates before it had enough. */
+  scanCutShort: boolean;
 }
 
 /** The part of a hunt that assumes one stage, one branch of its rules, and perhaps one location. */

@@ -5,24 +5,26 @@ import { accepts } from "../query/index.js";
 import type { Lineup } from "../rules/lineup.js";
 import type { Grounds } from "./hunt.js";
 import type { Meter } from "./meter.js";
-import { type StagePlan, stageOfMatch } from "./plan.js";
+import { type Plan, type StagePlan, stageOfMatch } from "./plan.js";
 import type { Proposal } from "./proposal.js";
+import { groupsAskedFor } from "./routes.js";
 import { OWN_QUERY, THEIR_QUERY } from "./tally.js";
 import { isOlder, propertiesOf, type Ticket } from "./ticket.js";
 import type { Entry, Match } from "./types.js";
-import { fastestFirst, locate, missOf } from "./verdict.js";
+import { fastestFirst, locate, passes } from "./verdict.js";
 
 /** It cannot pause, so after this many steps it leaves the rest to the general search. */
-const MOST_STEPS = 300;
+const MOST_STEPS = 700;
 
 /** "none" proves that the anchor has no match. "unknown" calls for the general search. */
 export function findPair(grounds: Grounds, anchor: Ticket, now: Millis, meter: Meter): Proposal | "none" | "unknown" {
   const { entry, link, key } = anchor;
   if (!link || entry.backfill || entry.players.length !== 1 || entry.query?.optional.length) return "unknown";
   const { plan } = grounds.catalog;
+  if (entry.query && asksForFew(grounds, anchor)) return "unknown";
   const deadline = meter.work + MOST_STEPS;
   let { previous: down, next: up } = link;
-  let { radius } = plan;
+  let radius = plan.stages.length === 1 ? plan.radius : reachOf(plan, now - anchor.startedAt);
   let best: Proposal | undefined;
   let partner: Ticket | undefined;
   for (;;) {
@@ -54,6 +56,22 @@ export function findPair(grounds: Grounds, anchor: Ticket, now: Millis, meter: M
   return "none";
 }
 
+/** A query for a private code, say, is better served by its group than by a walk. */
+function asksForFew({ catalog }: Grounds, { entry, bucket }: Ticket): boolean {
+  if (!bucket || bucket.tickets < 50) return false;
+  return groupsAskedFor(entry.query, bucket, catalog.watched).some((it) => it.members.size ** 2 < bucket.tickets);
+}
+
+/** The widest radius of the stages that a match with a ticket of this age can be in. */
+function reachOf({ stages, ruleSet }: Plan, age: Millis): number {
+  const byNewest = ruleSet.algorithm.expansionAgeSelection === "newest";
+  let reach = 0;
+  for (let at = 0, stage = stages[at]; stage; stage = stages[++at]) {
+    if (stage.radius > reach && (byNewest ? age >= stage.startsAt : age < stage.endsAt)) reach = stage.radius;
+  }
+  return reach;
+}
+
 function pairUp(grounds: Grounds, stage: StagePlan, anchor: Ticket, other: Ticket, meter: Meter): Match | undefined {
   const a = anchor.entry;
   const b = other.entry;
@@ -74,7 +92,7 @@ function pairUp(grounds: Grounds, stage: StagePlan, anchor: Ticket, other: Ticke
   for (let order = 0; order < orders; order++) {
     const dealt = teams.length === 1 ? [players] : order === 0 ? [own, theirs] : [theirs, own];
     const lineup: Lineup = { players, parties, teams: dealt, meter };
-    if (missOf(stage.pairChecks, lineup, tally) > 0) continue;
+    if (!passes(stage.pairChecks, lineup, tally)) continue;
     const locations = stage.locators.length > 0 ? locate(stage, lineup, tally) : undefined;
     if (locations?.length === 0) continue;
     const entries = order === 0 ? entriesOf(anchor, first, other, second) : entriesOf(anchor, second, other, first);

@@ -16,6 +16,7 @@ import {
 import type { Column, Headcount, Spread, Trait } from "./facts.js";
 
 export interface BranchPlan extends Pick<Branch, "commonLists" | "latencies"> {
+  readonly teams: readonly Team[];
   /** `column` and `trait` are positions in the plan's lists, and in each profile's. */
   readonly spreads: readonly { readonly rule: string; readonly column: number; readonly width: number }[];
   readonly headcounts: readonly (Omit<Headcount, "trait"> & { readonly trait: number })[];
@@ -89,6 +90,7 @@ export function makePlan(ruleSet: RuleSet): Plan {
     const open = branch.rules.filter((rule) => !covered.includes(rule));
     const roster = [...new Set([...stage.rules, ...branch.rules])].filter((it) => !readsTeams(it) && !readsLatency(it));
     return {
+      teams: stage.teams,
       commonLists: branch.commonLists,
       latencies: branch.latencies,
       spreads: branch.spreads
@@ -99,10 +101,11 @@ export function makePlan(ruleSet: RuleSet): Plan {
       radiusRule: narrowest?.rule.name,
       lasting: lastingChecksOf(
         open.filter((rule) => rule.type !== "latency"),
+        stage.teams,
         false,
       ),
-      lastingAnywhere: lastingChecksOf(open, false),
-      lastingInTeams: lastingChecksOf(open, true),
+      lastingAnywhere: lastingChecksOf(open, stage.teams, false),
+      lastingInTeams: lastingChecksOf(open, stage.teams, true),
       rosterChecks: checksOf(roster),
       sizeChecks: checksOf(branch.rules.filter(readsOnlySizes)),
       shapes: new Map(),

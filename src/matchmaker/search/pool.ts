@@ -11,7 +11,7 @@ import { type Proposal, stillHolds } from "./proposal.js";
 import { SecondTries } from "./second-tries.js";
 import { Tally } from "./tally.js";
 import type { Ticket } from "./ticket.js";
-import { allowsShortCut, mayHaveElders, type Outcome, searchFor, type Turn, takeTurn } from "./turn.js";
+import { allowsShortCut, type Failure, mayHaveElders, type Outcome, searchFor, type Turn, takeTurn } from "./turn.js";
 import type { Budget, Entry, Explanation, Match, Pool, PoolOptions, RuleCount } from "./types.js";
 
 /** Up to this many entries, nothing is left untried. */
@@ -90,13 +90,15 @@ export class TicketPool implements Pool {
 
   remove(id: string): void {
     const ticket = this.tickets.get(id);
-    if (ticket) this.drop(ticket);
+    if (!ticket) return;
+    this.drop(ticket);
+    this.changes++;
   }
 
   search(now: Millis, budget: Budget): Match[] {
     const matches: Match[] = [];
     const most = budget.maxMatches ?? Infinity;
-    while (matches.length < most && this.advance(now, matches)) {
+    while (matches.length < most && this.advance(now, matches, most)) {
       if (due(this.meter, 2) && budget.spent()) break;
     }
     return matches;
@@ -118,14 +120,14 @@ export class TicketPool implements Pool {
   }
 
   /** Does the most urgent small piece of work. False if there is none. */
-  private advance(now: Millis, matches: Match[]): boolean {
+  private advance(now: Millis, matches: Match[], most: number): boolean {
     const { agenda } = this;
     if (this.turn) this.turn = this.resume(this.turn, now, matches);
     else if (this.chore) this.chore = this.chore.next().done ? undefined : this.chore;
     else if (this.arrivals.length > 0) this.fileArrivals(now);
     else if (this.catalog.outdated) this.chore = this.retag();
     else if (agenda.nextAlarm() <= now) this.wake(agenda.ring(now));
-    else return this.beginTurn(now, matches) || this.tryAgain(now, matches);
+    else return this.beginTurn(now, matches, most) || this.tryAgain(now, matches);
     return true;
   }
 
@@ -151,7 +153,8 @@ export class TicketPool implements Pool {
     this.catalog.outdated = false;
     for (const ticket of this.tickets.values()) {
       this.catalog.tagProperties(ticket);
-      if (due(this.meter, 2)) yield;
+      this.meter.work += 2;
+      yield;
     }
   }
 
@@ -162,23 +165,36 @@ export class TicketPool implements Pool {
     if (this.agenda.hasGames(ticket.bucket)) this.chore = this.agenda.wakeGames(ticket, this.meter);
   }
 
-  private beginTurn(now: Millis, matches: Match[]): boolean {
+  private beginTurn(now: Millis, matches: Match[], most: number): boolean {
     const { tickets, games } = this.agenda;
     const gamesLast = this.catalog.plan.ruleSet.algorithm.backfillPriority === "low";
-    const anchor = gamesLast ? (tickets.pop() ?? games.pop()) : (games.pop() ?? tickets.pop());
+    const queue = games.peek() && !(gamesLast && tickets.peek()) ? games : tickets;
+    const { meter, grounds, shortCut } = this;
+    let anchor = queue.pop();
     if (!anchor) return false;
-    if (anchor.gone) return true;
-    anchor.queued = false;
-    const pair = this.shortCut && !mayHaveElders(anchor) ? findPair(this.grounds, anchor, now, this.meter) : "unknown";
-    if (pair === "none") this.park(anchor, pair, NORMAL, ++this.agenda.events);
-    else if (pair !== "unknown") this.commit(pair, matches);
-    else {
-      const hasty = this.struggles >= STRUGGLES_BEFORE_HASTE && this.tickets.size > SMALLEST_BACKLOG;
-      const backlog = this.tickets.size - this.secondTries.unsure.size > SMALLEST_BACKLOG && tickets.peek();
-      const turn = this.createTurn(anchor, now, hasty && backlog ? HASTY : NORMAL);
-      this.turn = { turn, task: takeTurn(turn) };
+    // Turns that the short cut settles add no other work, so they can follow each other without a look around.
+    for (; anchor; anchor = meter.work < meter.pauseAt && matches.length < most ? queue.pop() : undefined) {
+      meter.work += 2;
+      if (anchor.gone) continue;
+      anchor.queued = false;
+      const pair = shortCut && !mayHaveElders(anchor) ? findPair(grounds, anchor, now, meter) : "unknown";
+      if (pair === "none") this.park(anchor, pair, NORMAL, ++this.agenda.events);
+      else if (pair !== "unknown") this.commit(pair, matches);
+      else {
+        const turn = this.createTurn(anchor, now, this.isBoggedDown() ? HASTY : NORMAL);
+        this.turn = { turn, task: takeTurn(turn) };
+        break;
+      }
     }
     return true;
+  }
+
+  private isBoggedDown(): boolean {
+    return (
+      this.struggles >= STRUGGLES_BEFORE_HASTE &&
+      this.agenda.tickets.size > SMALLEST_BACKLOG &&
+      this.size > SMALLEST_BACKLOG
+    );
   }
 
   private tryAgain(now: Millis, matches: Match[]): boolean {
@@ -190,8 +206,9 @@ export class TicketPool implements Pool {
       this.secondTry = undefined;
     } else if (this.secondTry) {
       const before = meter.work;
+      const { effort } = this.secondTry.turn;
       this.secondTry = this.resume(this.secondTry, now, matches);
-      secondTries.spend(meter.work - before);
+      secondTries.spend(effort, meter.work - before);
     } else if (secondTries.ready) {
       meter.work += 15;
       const next = secondTries.take();
@@ -218,7 +235,8 @@ export class TicketPool implements Pool {
     const { done, value: outcome } = running.task.next();
     this.meter.work += meter.work - before;
     if (!done) return running;
-    if (running === this.turn) this.struggles = outcome === "unknown" ? this.struggles + 1 : this.struggles >> 1;
+    if (running === this.turn)
+      this.struggles = outcome === "unknown" || outcome === "unseen" ? this.struggles + 1 : this.struggles >> 1;
     if (typeof outcome === "string") {
       this.park(anchor, outcome, effort, since);
     } else {
@@ -228,12 +246,12 @@ export class TicketPool implements Pool {
     return undefined;
   }
 
-  private park(ticket: Ticket, outcome: "none" | "unknown", effort: Effort, since: number): void {
+  private park(ticket: Ticket, outcome: Failure, effort: Effort, since: number): void {
     const { catalog, secondTries, grounds } = this;
     this.meter.work += 20;
     this.agenda.park(ticket, since);
-    if (outcome === "unknown") secondTries.note(ticket, effort);
-    else secondTries.unsure.delete(ticket);
+    if (outcome === "none") secondTries.unsure.delete(ticket);
+    else secondTries.note(ticket, effort, outcome === "unseen");
     // Tickets in other buckets were never tried, but these rules are why.
     if (catalog.buckets.size > 1) for (const { rule } of catalog.plan.partition) grounds.tally.note(rule.name, false);
   }

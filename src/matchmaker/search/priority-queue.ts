@@ -3,9 +3,13 @@ export class PriorityQueue<T extends object> {
   private line: T[] = [];
   private head = 0;
   private last: T | undefined = undefined;
-  private readonly heap: T[] = [];
+  private heap: T[] = [];
 
   constructor(private readonly before: (a: T, b: T) => boolean) {}
+
+  get size(): number {
+    return this.line.length - this.head + this.heap.length;
+  }
 
   push(item: T): void {
     if (!this.last || !this.before(item, this.last)) {
@@ -43,6 +47,16 @@ export class PriorityQueue<T extends object> {
       if (this.line.length === 0) this.last = undefined;
     }
     return next;
+  }
+
+  /** Drops the other items. */
+  keep(wanted: (item: T) => boolean): void {
+    const { heap } = this;
+    this.line = this.line.slice(this.head).filter(wanted);
+    this.head = 0;
+    this.last = this.line.at(-1);
+    this.heap = [];
+    for (const item of heap.filter(wanted)) this.push(item);
   }
 
   private removeTop(): void {

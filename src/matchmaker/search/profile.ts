@@ -3,7 +3,7 @@ import type { Properties, Query } from "../query/index.js";
 import { type Party, type Player, partyValue } from "../rules/lineup.js";
 import type { Column } from "./facts.js";
 import type { Parties } from "./parties.js";
-import type { Plan } from "./plan.js";
+import type { BranchPlan, Plan } from "./plan.js";
 import { propertiesOf, queryOf, type Ticket } from "./ticket.js";
 import type { Entry } from "./types.js";
 
@@ -26,6 +26,8 @@ export interface Profile {
   readonly strength: number;
   /** For a game, the team of each player. */
   readonly seats: readonly number[] | undefined;
+  /** What `teamFor` has answered. */
+  fits?: Map<BranchPlan, number | string>;
 }
 
 export interface Range {

@@ -118,12 +118,16 @@ function* extend(opening: Opening, candidates: readonly Profile[], deadline: num
     for (const demand of demands) demand.supply += demand.weigh(candidate);
   }
 
+  // Settling the scarcest need first shows soonest when it cannot be met.
+  const { weigh } = demands.reduce((a, b) => (b.supply < a.supply ? b : a));
+  const ordered = [...possible.filter((it) => weigh(it) > 0), ...possible.filter((it) => weigh(it) === 0)];
+  hunt.meter.work += 2 * ordered.length;
   let next = 0;
-  for (const candidate of possible) {
+  for (const candidate of ordered) {
     if (demands.some((demand) => demand.supply < demand.lacking) || givesUp(hunt, deadline)) break;
     if (due(hunt.meter, 15)) yield;
     draft.add(candidate);
-    const found = yield* extend(opening, possible.slice(++next), deadline);
+    const found = yield* extend(opening, ordered.slice(++next), deadline);
     if (found) return found;
     draft.removeLast();
     for (const demand of demands) demand.supply -= demand.weigh(candidate);

@@ -1,7 +1,8 @@
+import type { Query } from "../query/index.js";
 import type { Hunt } from "./hunt.js";
 import type { BranchPlan } from "./plan.js";
 import { fastestOf, fastestTag, itemsOf, itemTag, locationTag, propertyTag } from "./tags.js";
-import type { Group } from "./ticket.js";
+import type { Bucket, Group } from "./ticket.js";
 
 /** One thing that all players of a match could have in common: a location, or an item of a list. */
 export interface Route {
@@ -12,12 +13,9 @@ export interface Route {
 
 /** Every match of the anchor lies on one of these. The most promising come first. */
 export function routesOf({ anchor, bucket, grounds }: Hunt, branch: BranchPlan): Route[] {
-  const { plan, watched } = grounds.catalog;
-  const groupOf = (tag: string): Group => bucket.groups.get(tag) ?? { tag, members: new Set(), players: 0 };
-  const asked = (anchor.query?.required ?? [])
-    .filter((term) => Number.isNaN(term.low) && watched.includes(term.property))
-    .map((term) => groupOf(propertyTag(term.property, term.text ?? "")));
-  const through = (tag: string, location?: string): Route => ({ location, groups: [groupOf(tag), ...asked] });
+  const { plan } = grounds.catalog;
+  const asked = groupsAskedFor(anchor.query, bucket, grounds.catalog.watched);
+  const through = (tag: string, location?: string): Route => ({ location, groups: [groupOf(bucket, tag), ...asked] });
   const anywhere = [{ location: undefined, groups: asked }];
   const [party] = anchor.parties;
   if (!party) return anywhere;
@@ -40,4 +38,15 @@ export function routesOf({ anchor, bucket, grounds }: Hunt, branch: BranchPlan):
   const routes = itemsOf(anchor, list.attribute).map((item) => through(itemTag(list.attribute, item)));
   if (routes.length === 0) grounds.tally.note(list.rule, false);
   return [...home, ...routes.sort(byPopulation)];
+}
+
+/** The groups of the tickets that have the texts which a query requires. */
+export function groupsAskedFor(query: Query | undefined, bucket: Bucket, watched: readonly string[]): Group[] {
+  return (query?.required ?? [])
+    .filter((term) => Number.isNaN(term.low) && watched.includes(term.property))
+    .map((term) => groupOf(bucket, propertyTag(term.property, term.text ?? "")));
+}
+
+function groupOf(bucket: Bucket, tag: string): Group {
+  return bucket.groups.get(tag) ?? { tag, members: new Set(), players: 0 };
 }

@@ -24,8 +24,9 @@ export interface Turn {
   readonly meter: Meter;
 }
 
-/** "unknown": none was found, but not everything was tried. */
-export type Outcome = Proposal | "none" | "unknown";
+/** "none" is a proof. "unknown": not every line-up was tried. "unseen": not even every ticket was looked at. */
+export type Failure = "none" | "unknown" | "unseen";
+export type Outcome = Proposal | Failure;
 
 /** How many of the longest parked tickets, and of the nearest, are looked at, and how many of them get a search. */
 const ELDERS_SEEN = 24;
@@ -50,7 +51,8 @@ export function mayHaveElders({ bucket, readySince }: Ticket): boolean {
  */
 export function* takeTurn(turn: Turn): Task<Outcome> {
   const { anchor, grounds, now, meter } = turn;
-  const own = yield* searchFor(turn, anchor);
+  // Without elders, the pool has already tried the short cut.
+  const own = yield* mayHaveElders(anchor) ? searchFor(turn, anchor) : searchInGeneral(turn, anchor);
   if (typeof own === "string" || anchor.entry.backfill || !mayHaveElders(anchor)) return own;
   let searches = ELDERS_SEARCHED;
   for (const elder of eldersOf(grounds.catalog.plan, anchor, own)) {
@@ -62,29 +64,34 @@ export function* takeTurn(turn: Turn): Task<Outcome> {
     const outcome = yield* searchFor(turn, elder);
     if (typeof outcome !== "string") return outcome;
     if (member) break;
-    if (outcome === "unknown") elder.parking.wastedTurns++;
+    if (outcome !== "none") elder.parking.wastedTurns++;
     searches--;
   }
   return own;
 }
 
 export function* searchFor(turn: Turn, ticket: Ticket): Task<Outcome> {
+  const { grounds, now, meter } = turn;
+  const pair = allowsShortCut(grounds.catalog.plan) ? findPair(grounds, ticket, now, meter) : "unknown";
+  return pair === "unknown" ? yield* searchInGeneral(turn, ticket) : pair;
+}
+
+function* searchInGeneral(turn: Turn, ticket: Ticket): Task<Outcome> {
   const { grounds, now, effort, meter } = turn;
   const { catalog } = grounds;
-  const pair = allowsShortCut(catalog.plan) ? findPair(grounds, ticket, now, meter) : "unknown";
-  if (pair !== "unknown" || !ticket.bucket) return pair;
+  if (!ticket.bucket) return "unknown";
   let outcome: Outcome = "none";
   const anchor = catalog.profile(ticket);
   for (const bucket of ticket.bucket === catalog.deserted ? catalog.buckets.values() : [ticket.bucket]) {
     if (due(meter, 30 + 10 * anchor.size)) yield;
     const oldest = Math.min(turn.oldestQueued, bucket.parked.first?.key ?? Infinity);
-    const hunt: Hunt = { grounds, bucket, anchor, now, oldest, effort, meter, cutShort: false };
+    const hunt: Hunt = { grounds, bucket, anchor, now, oldest, effort, meter, cutShort: false, scanCutShort: false };
     const found = yield* find(hunt);
     if (found) {
       if (due(meter, found.members.length * (8 + (found.locations?.length ?? 0)))) yield;
       return proposalOf(found);
     }
-    if (hunt.cutShort) outcome = "unknown";
+    if (hunt.cutShort) outcome = hunt.scanCutShort ? "unseen" : "unknown";
   }
   return outcome;
 }

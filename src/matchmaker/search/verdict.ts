@@ -8,7 +8,7 @@ import type { StagePlan } from "./plan.js";
 import type { Tally } from "./tally.js";
 
 /** With no `teams` in the seating, the line-up is good only for rules that ignore them. */
-export function lineupOf({ members, teams: dealt }: Seating, stage: StagePlan, meter: Meter): Lineup {
+export function lineupOf({ members, teams: dealt }: Seating, stage: Pick<StagePlan, "teams">, meter: Meter): Lineup {
   const players: Player[] = [];
   const parties: Party[] = [];
   const teams = dealt.length > 0 ? stage.teams.map((): Player[] => []) : [];
@@ -21,6 +21,15 @@ export function lineupOf({ members, teams: dealt }: Seating, stage: StagePlan, m
   }
   meter.work += 4 + 3 * players.length;
   return { players, parties, teams, meter };
+}
+
+export function passes(checks: readonly Check[], lineup: Lineup, tally: Tally): boolean {
+  for (let at = 0, check = checks[0]; check; check = checks[++at]) {
+    const held = check.miss(lineup) === 0;
+    tally.note(check.rule, held);
+    if (!held) return false;
+  }
+  return true;
 }
 
 /** 0 if all hold. Each broken rule adds at least 1, and more the further off it is, whatever its unit. */

@@ -1,0 +1,72 @@
+import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { describe, expect, it } from "vitest";
+import { parseJsonFile } from "../../src/config/json-file.js";
+import { checkAttributes, compileRuleSet } from "../../src/matchmaker/rules/index.js";
+import { faultOf, type RuleSetJson } from "../../test/support/matchmaking/oracle.js";
+import { compile } from "../../test/support/matchmaking/pools.js";
+import { createPopulation } from "./population.js";
+import { toJson } from "./report.js";
+import { simulate, toEntry } from "./simulate.js";
+
+const root = fileURLToPath(new URL("../..", import.meta.url));
+
+describe.each(["rulesets", "../shared/rulesets"])("the rule sets in %s", (folder) => {
+  const path = join(root, folder);
+  if (!existsSync(path)) {
+    console.warn(`Skipping the published FlexMatch rule sets: ${folder} is absent.`);
+    it.skip("form matches");
+    return;
+  }
+  it.each(readdirSync(path).filter((name) => name.endsWith(".json")))(
+    "%s matches most of its population, validly",
+    (name) => {
+      const source = parseJsonFile(name, readFileSync(join(path, name), "utf8"));
+      const ruleSet = compileRuleSet(source);
+      const tickets = createPopulation(ruleSet);
+      for (const { attributes } of tickets.flatMap((ticket) => ticket.players)) {
+        expect(checkAttributes(ruleSet, attributes)).toEqual(attributes);
+      }
+      const { matches, unmatched } = simulate(ruleSet, tickets, 120);
+      expect(unmatched.length).toBeLessThan(tickets.length / 4);
+      const pool = new Map(tickets.map((ticket) => [ticket.ticket_id, toEntry(ticket)]));
+      for (const { at, teams, tickets: members } of matches) {
+        const teamOf = new Map([...teams].flatMap(([team, players]) => players.map((player) => [player, team])));
+        const entries = members.map(({ ticket_id, players }) => ({ id: ticket_id, team: teamOf.get(players[0]) }));
+        expect(faultOf(source.value as RuleSetJson, pool, { entries }, Math.round(at * 1000), false)).toBeUndefined();
+      }
+    },
+  );
+});
+
+describe("simulate", () => {
+  const ruleSet = compile({
+    playerAttributes: [{ name: "skill", type: "number" }],
+    teams: [{ name: "all", minPlayers: 2, maxPlayers: 2 }],
+    expansions: [{ target: "teams[all].minPlayers", steps: [{ waitTimeSeconds: 7.5, value: 1 }] }],
+  });
+  const ticket = (ticket_id: string, at: number, user_id = ticket_id) => ({
+    ticket_id,
+    at,
+    players: [{ user_id, attributes: { skill: 0 }, latencies: {} }],
+  });
+
+  it("matches at the very moment of an expansion step, unless the ticket has timed out", () => {
+    expect(toJson(simulate(ruleSet, [ticket("a", 1)], 8)).matches).toEqual([{ at: 8.5, teams: { all: ["a"] } }]);
+    expect(toJson(simulate(ruleSet, [ticket("a", 1)], 7.5))).toEqual({ matches: [], unmatched: ["a"] });
+  });
+
+  it("lets a player's new ticket replace their old one, in a file of any order", () => {
+    const tickets = [ticket("other", 3), ticket("second", 2, "ann"), ticket("first", 1, "ann")];
+    expect(toJson(simulate(ruleSet, tickets, 5))).toEqual({
+      matches: [{ at: 3, teams: { all: ["ann", "other"] } }],
+      unmatched: ["first"],
+    });
+  });
+
+  it("makes up the same population from the same seed only", () => {
+    expect(createPopulation(ruleSet, { seed: 5 })).toEqual(createPopulation(ruleSet, { seed: 5 }));
+    expect(createPopulation(ruleSet, { seed: 5 })).not.toEqual(createPopulation(ruleSet, { seed: 6 }));
+  });
+});
