@@ -32,6 +32,11 @@ export class Sockets {
     return sockets.some((socket) => socket.sessionId === sessionId);
   }
 
+  /** Whether the player has any socket open. */
+  isOnline(userId: string): boolean {
+    return this.nk.streamUserList({ mode: USER_STREAM, subject: userId }, true, true).length > 0;
+  }
+
   /** Empty when there is no such party. A party's id is `<uuid>.<node>`. */
   partyMembers(partyId: string): Presence[] {
     const subject = partyId.slice(0, 36);
