@@ -2,7 +2,9 @@ import { randomUUID } from "node:crypto";
 import { EventEmitter, once } from "node:events";
 import { Client, type MatchmakerMatched, type Session, type Socket } from "@heroiclabs/nakama-js";
 import { WebSocket } from "ws";
+import { INVITATION_NOTIFICATION, type InvitationNews } from "../src/game/invitations.js";
 import { GAME_NOTIFICATION, type GameView } from "../src/game/view.js";
+import { LOBBY_NOTIFICATION, type LobbyNews } from "../src/lobby/view.js";
 import { TICKET_NOTIFICATION, type TicketView } from "../src/matchmaker/ticket-view.js";
 import type { RpcId, RpcReply, RpcRequest } from "../src/rpc/table.js";
 import { type Host, LOOPBACK } from "./nakama/host.js";
@@ -17,6 +19,8 @@ const PATIENCE_MS = 30_000;
 export class Bot {
   readonly tickets: TicketView[] = [];
   readonly games: GameView[] = [];
+  readonly lobbies: LobbyNews[] = [];
+  readonly invitations: InvitationNews[] = [];
   readonly matches: MatchmakerMatched[] = [];
   socket: Socket;
   private readonly news = new EventEmitter();
@@ -42,10 +46,14 @@ export class Bot {
   /** Opens a new socket, as a game does when it starts. */
   async connect(): Promise<this> {
     this.socket = this.client.createSocket(false, false, undefined, PATIENCE_MS);
+    const lists = new Map<number | undefined, object[]>([
+      [TICKET_NOTIFICATION.code, this.tickets],
+      [GAME_NOTIFICATION.code, this.games],
+      [LOBBY_NOTIFICATION.code, this.lobbies],
+      [INVITATION_NOTIFICATION.code, this.invitations],
+    ]);
     this.socket.onnotification = ({ code, content }) => {
-      const list: object[] =
-        code === TICKET_NOTIFICATION.code ? this.tickets : code === GAME_NOTIFICATION.code ? this.games : [];
-      list.push(content ?? {});
+      lists.get(code)?.push(content ?? {});
       this.news.emit("news");
     };
     this.socket.onmatchmakermatched = (matched) => {
@@ -74,6 +82,7 @@ export class Bot {
         const heard = {
           tickets: this.tickets.map((it) => it.status),
           games: this.games.map((it) => [it.state, it.reason]),
+          lobbies: this.lobbies.map((it) => it.event),
         };
         throw new Error(`The player waited ${timeoutMs} ms in vain, and has heard ${JSON.stringify(heard)}.`);
       });

@@ -2,7 +2,9 @@ import { settingsInNakama } from "./config/load.js";
 import type { Settings } from "./config/settings.js";
 import { Env, type Installation } from "./env.js";
 import { type FleetManager, fleetManager } from "./fleet-manager.js";
+import { hostingListener } from "./game/hosting/hosted-game.js";
 import { createHandlers, type Handlers } from "./handlers.js";
+import { lobbyListener } from "./lobby/lifecycle.js";
 import { ticketListener } from "./matchmaker/lifecycle.js";
 import type { Context, Logger, Nakama } from "./nakama/host.js";
 import { noteOutage } from "./nakama/workers/health.js";
@@ -36,7 +38,7 @@ export function createOdin(options: OdinOptions = {}): Odin {
   let settings: Settings | undefined;
   const installation: Installation = {
     options,
-    listeners: [ticketListener],
+    listeners: [ticketListener, hostingListener, lobbyListener],
     settings: (ctx, nk) => {
       settings ??= settingsInNakama(ctx, nk);
       return settings;

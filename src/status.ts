@@ -2,6 +2,7 @@ import * as v from "valibot";
 import type { Env } from "./env.js";
 import { FleetStatus, fleetStatus } from "./fleet/status.js";
 import { games } from "./game/game.js";
+import { readDirectory } from "./lobby/directory.js";
 import { listQueues, QueueView } from "./matchmaker/queue-stats.js";
 import { WorkerStatus, workerStatuses } from "./nakama/workers/health.js";
 import { ensureKeeper, maxEmptySecWarning, observedMaxEmptySec } from "./nakama/workers/keeper.js";
@@ -11,6 +12,7 @@ export const Status = v.object({
   workers: v.array(WorkerStatus),
   queues: v.array(QueueView),
   games: v.object({ placing: v.number(), active: v.number() }),
+  lobbies: v.object({ public: v.number() }),
   ...FleetStatus.entries,
 });
 
@@ -24,6 +26,7 @@ export function readStatus(env: Env): v.InferOutput<typeof Status> {
     workers: workerStatuses(env, rolesOf(env)),
     queues: listQueues(env),
     games: { placing, active: live.length - placing },
+    lobbies: { public: readDirectory(env).length },
     ...fleet,
     warnings: [
       ...fleet.warnings,

@@ -5,13 +5,18 @@ import { recallHandler } from "./fleet/recall.js";
 import { growHandler } from "./fleet/scaling/deployments.js";
 import { servers } from "./fleet/server.js";
 import { watcherRole } from "./fleet/watcher.js";
+import { attendanceRole } from "./game/attendance.js";
 import { sendRosterHandler } from "./game/briefing.js";
 import { callbackHandler } from "./game/callbacks.js";
 import { checkUpHandler } from "./game/check-up.js";
 import { games } from "./game/game.js";
 import { handOverHandler } from "./game/hand-over.js";
+import { hostedGameWatch } from "./game/hosting/hosted-game.js";
+import { invitations } from "./game/invitations.js";
 import { placerRole } from "./game/placer.js";
 import { players } from "./game/players.js";
+import { lobbyWatch } from "./lobby/absence.js";
+import { wishes } from "./lobby/find-or-create.js";
 import { tickets } from "./matchmaker/ticket.js";
 import { matchmakerRole } from "./matchmaker/worker/matchmaker.js";
 import { archiveOf } from "./nakama/storage/collection.js";
@@ -32,6 +37,8 @@ const SWEEPS: readonly Sweep[] = [
       [archiveOf(games), game_id],
     ],
   },
+  { name: invitations.name },
+  { name: wishes.name },
   { name: claims.name, keptFor: (serverId) => [[servers.name, serverId]] },
 ];
 
@@ -41,6 +48,7 @@ export function rolesOf(env: Env): Role[] {
     matchmakerRole(env),
     placerRole(env),
     watcherRole(env),
+    attendanceRole(env, () => [hostedGameWatch(env), lobbyWatch(env)]),
     sweeperRole(env, SWEEPS, () => Math.min(30, env.settings.fleet.keep_seconds / 2) * SECOND),
     ...courierRoles(env, {
       handlers: () => [

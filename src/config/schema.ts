@@ -75,7 +75,7 @@ export const QueueConfig = closedObject({
   acceptance_timeout_seconds: v.optional(numberFrom(0.1, 600)),
   backfill: v.optional(oneOf(["manual", "automatic"] as const), "manual"),
   replace_leavers: v.optional(flag, true),
-  hosting: v.optional(oneOf(["fleet", "none"] as const), "fleet"),
+  hosting: v.optional(oneOf(["fleet", "player", "none"] as const), "fleet"),
   servers: v.optional(v.union([anyObject, v.string()], expected("a list query"))),
   placement: v.optional(PlacementPolicy, {}),
   stored_attributes: v.optional(anyObject, {}),
@@ -95,10 +95,35 @@ const ScalingConfig = closedObject({
 });
 export type ScalingConfig = v.InferOutput<typeof ScalingConfig>;
 
+export const LOBBY_HOSTINGS = ["fleet", "player"] as const;
+const perMinute = integerFrom(1, 1_000_000);
+
+const LobbyConfig = closedObject({
+  /** Where an owner may start a game without a queue. The first is the default. */
+  hosting: v.optional(listOf(oneOf(LOBBY_HOSTINGS), 0, 2), [...LOBBY_HOSTINGS]),
+  offline_seconds: v.optional(numberFrom(0.5, DAY), 60),
+  invitation_seconds: v.optional(numberFrom(0.5, DAY), 300),
+  /** Each player's allowances. */
+  joins_per_minute: v.optional(perMinute, 60),
+  finds_per_minute: v.optional(perMinute, 120),
+  updates_per_minute: v.optional(perMinute, 300),
+  invitations_per_minute: v.optional(perMinute, 30),
+  messages_per_minute: v.optional(perMinute, 600),
+});
+export type LobbyConfig = v.InferOutput<typeof LobbyConfig>;
+
+const PlayerHostingConfig = closedObject({
+  publish_seconds: v.optional(numberFrom(0.5, 3600), 15),
+  host_offline_seconds: v.optional(numberFrom(0, 3600), 5),
+});
+export type PlayerHostingConfig = v.InferOutput<typeof PlayerHostingConfig>;
+
 /** odin.json. Queues are checked one by one against `QueueConfig`. */
 export const Config = closedObject({
   $schema: v.optional(v.string()),
   fleet: v.optional(FleetConfig, {}),
   queues: v.optional(anyObject, {}),
+  lobbies: v.optional(LobbyConfig, {}),
+  player_hosting: v.optional(PlayerHostingConfig, {}),
   scaling: v.optional(listOf(ScalingConfig, 0, 100), []),
 });

@@ -6,7 +6,15 @@ import { isObject } from "../util/json.js";
 import { check, formatMistake, type Mistake } from "../util/schema.js";
 import { quote, suggestName } from "../util/spelling.js";
 import { FileError, type JsonPath, type JsonSource, parseJsonFile, partOf } from "./json-file.js";
-import { Config, type FleetConfig, QueueConfig, type ScalingConfig, StoredAttribute } from "./schema.js";
+import {
+  Config,
+  type FleetConfig,
+  type LobbyConfig,
+  type PlayerHostingConfig,
+  QueueConfig,
+  type ScalingConfig,
+  StoredAttribute,
+} from "./schema.js";
 import type { Variables } from "./variables.js";
 
 export interface Queue extends Omit<v.InferOutput<typeof QueueConfig>, "rule_set" | "servers" | "stored_attributes"> {
@@ -19,6 +27,8 @@ export interface Queue extends Omit<v.InferOutput<typeof QueueConfig>, "rule_set
 export interface Settings extends Variables {
   readonly fleet: FleetConfig;
   readonly queues: ReadonlyMap<string, Queue>;
+  readonly lobbies: LobbyConfig;
+  readonly playerHosting: PlayerHostingConfig;
   readonly scaling: readonly ScalingConfig[];
   readonly warnings: readonly string[];
 }
@@ -45,6 +55,8 @@ export function loadSettings(variables: Variables, readFile: ReadFile): Settings
     ...variables,
     fleet: config.fleet,
     queues: new Map(queues.map((queue) => [queue.name, queue])),
+    lobbies: config.lobbies,
+    playerHosting: config.player_hosting,
     scaling: config.scaling,
     warnings: queues.flatMap((queue) => queue.ruleSet.warnings),
   };

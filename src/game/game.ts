@@ -16,6 +16,7 @@ export const GAME_REASONS = {
   no_capacity: "No game server became free in time. Try again later.",
   fleet_unavailable: "The game servers could not be reached in time. Try again later.",
   duplicate_player: "One of the players already has a game from this wait. Queue again.",
+  no_host: "None of the players could host the game.",
   finished: "The game is over.",
   abandoned: "All players have left, or never came.",
   deleted: "An admin stopped the game's server.",
@@ -57,6 +58,22 @@ export const UPDATE_REASONS = [
 ] as const;
 export type UpdateReason = (typeof UPDATE_REASONS)[number];
 
+/** The player who hosts a game with hosting "player". */
+export interface PlayerHost {
+  user_id: string;
+  /** Rises with each election. */
+  term: number;
+  elected_at: Millis;
+  /** How to reach the host. Absent until the host has published it. */
+  descriptor?: string;
+  offline_since?: Millis;
+  /** Who has failed or resigned since the last descriptor was published. */
+  passed_over: string[];
+}
+
+/** The worker that looks whether players are online. */
+export const ATTENDANCE = "attendance";
+
 /** A match being hosted. */
 export interface Game {
   game_id: string;
@@ -64,9 +81,9 @@ export interface Game {
   reason?: GameReason;
   /** What the server reported when it finished. */
   outcome?: string;
-  origin: "queue" | "native" | "create";
+  origin: "queue" | "native" | "create" | "lobby";
   queue?: string;
-  hosting: "fleet" | "none";
+  hosting: "fleet" | "player" | "none";
   created_at: Millis;
   /** Orders games that were made in the same millisecond. */
   position: number;
@@ -78,6 +95,8 @@ export interface Game {
   locations?: readonly string[];
   /** The tickets that wait for this game to be placed. */
   ticket_ids: string[];
+  /** The lobbies that play in this game. */
+  lobby_ids?: string[];
 
   max_players: number;
   players: Seat[];
@@ -89,6 +108,7 @@ export interface Game {
   turn_order: string[];
   seed: number;
 
+  host?: PlayerHost;
   claim?: ClaimRef;
   server?: { connection_info: ConnectionInfo; location: string; place: Place; control_url?: string };
   /** Absent for a server that sends no heartbeats. */
@@ -103,7 +123,10 @@ export const games: Collection<Game> = {
   name: "odin_games",
   format: 1,
   archived: true,
-  followers: (game) => (game.backfill ? [PLACER, "matchmaker"] : [PLACER]),
+  followers: (game) => {
+    if (game.hosting === "player") return [ATTENDANCE];
+    return game.backfill ? [PLACER, "matchmaker"] : [PLACER];
+  },
 };
 
 export function isLive({ state }: Game): boolean {

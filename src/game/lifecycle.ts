@@ -13,14 +13,31 @@ import { GAME_NOTIFICATION, viewerOf } from "./view.js";
 /** How the parts above `game` take part in its transactions. */
 export interface GameListener {
   /** The game left `PLACING`. */
-  onPlaced(env: Env, tx: Transaction, game: Saved<Game>): void;
+  onPlaced?(env: Env, tx: Transaction, game: Saved<Game>): void;
   /** These players are getting a game that they did not queue for, so they wait for no other. */
-  onPlayersTaken(env: Env, tx: Transaction, userIds: readonly string[]): void;
+  onPlayersTaken?(env: Env, tx: Transaction, userIds: readonly string[]): void;
+  /** The game's state, roster or host changed. */
+  onChanged?(env: Env, tx: Transaction, game: Saved<Game>): void;
+  /** A player of a player-hosted game got another game. */
+  onMovedOn?(env: Env, tx: Transaction, userId: string, oldGameId: string): void;
+  /** A lobby's ticket stopped waiting: it got a game, or ended without one. */
+  onLobbyTicket?(env: Env, tx: Transaction, lobbyId: string, ticket: { ticket_id: string; game_id?: string }): void;
 }
 
 export type GameOrder = Pick<Game, "origin" | "max_players"> &
   Partial<
-    Pick<Game, "queue" | "hosting" | "position" | "setup" | "metadata" | "locations" | "ticket_ids" | "auto_backfill">
+    Pick<
+      Game,
+      | "queue"
+      | "hosting"
+      | "position"
+      | "setup"
+      | "metadata"
+      | "locations"
+      | "ticket_ids"
+      | "lobby_ids"
+      | "auto_backfill"
+    >
   > & {
     players: readonly Player[];
   };
@@ -61,13 +78,20 @@ export function openGame(
   seated: readonly string[] = userIdsOf(game),
 ): Saved<Game> {
   tx.assumeAbsent(games, game.game_id);
-  pointToGame(env, tx, seated, game.game_id);
+  pointToGame(env, tx, seated, game);
   return tx.put(games, game.game_id, game);
 }
 
-export function pointToGame(env: Env, tx: Transaction, userIds: readonly string[], game_id: string): void {
+export function pointToGame(env: Env, tx: Transaction, userIds: readonly string[], { game_id, hosting }: Game): void {
   tx.prefetch(players, userIds);
-  for (const userId of userIds) updatePlayer(env, tx, userId, { game_id, seated_at: env.now() });
+  const is_player_hosted = hosting === "player" || undefined;
+  for (const userId of userIds) {
+    const old = tx.get(players, userId);
+    if (old?.is_player_hosted && old.game_id !== undefined && old.game_id !== game_id) {
+      for (const listener of env.listeners) listener.onMovedOn?.(env, tx, userId, old.game_id);
+    }
+    updatePlayer(env, tx, userId, { game_id, seated_at: env.now(), is_player_hosted });
+  }
 }
 
 /** Those of the players whose game is still being placed. Nothing may give them another until it has an outcome. */
@@ -91,7 +115,7 @@ export function requireNotBeingPlaced(tx: Transaction, userIds: readonly string[
 /** Takes players out of whatever they wait in, for a game that they did not queue for. */
 export function takePlayers(env: Env, tx: Transaction, userIds: readonly string[]): void {
   requireNotBeingPlaced(tx, userIds);
-  for (const listener of env.listeners) listener.onPlayersTaken(env, tx, userIds);
+  for (const listener of env.listeners) listener.onPlayersTaken?.(env, tx, userIds);
 }
 
 /** Every change to a stored game goes through here, so that everybody who must hear of it does. */
@@ -101,8 +125,11 @@ export function saveGame(env: Env, tx: Transaction, before: Game, after: Game): 
   const hasNewState = state !== before.state;
   const hasNewRoster = roster_revision !== before.roster_revision;
   if (hasNewState) postCallback(env, tx, game);
-  if (hasNewRoster && state === "ACTIVE") sendRoster.post(env, tx, { game_id, roster_revision, tries: 0 });
-  if (hasNewState || (hasNewRoster && userIdsOf(before).join() !== userIdsOf(game).join())) {
+  if (hasNewRoster && state === "ACTIVE" && game.claim)
+    sendRoster.post(env, tx, { game_id, roster_revision, tries: 0 });
+  const hasNewHost = game.host?.term !== before.host?.term || game.host?.descriptor !== before.host?.descriptor;
+  const isNews = hasNewState || hasNewHost || (hasNewRoster && userIdsOf(before).join() !== userIdsOf(game).join());
+  if (isNews) {
     tx.afterCommit(() => {
       const view = viewerOf(env, game);
       for (const userId of new Set([...userIdsOf(before), ...userIdsOf(game)])) {
@@ -110,7 +137,9 @@ export function saveGame(env: Env, tx: Transaction, before: Game, after: Game): 
       }
     });
   }
-  if (hasNewState && before.state === "PLACING") for (const listener of env.listeners) listener.onPlaced(env, tx, game);
+  if (hasNewState && before.state === "PLACING")
+    for (const listener of env.listeners) listener.onPlaced?.(env, tx, game);
+  if (isNews) for (const listener of env.listeners) listener.onChanged?.(env, tx, game);
   return game;
 }
 
@@ -128,7 +157,15 @@ export function closeGame(
     const fields = { game_id: game.game_id, server_id: game.claim?.server_id ?? "", queue: game.queue ?? "" };
     tx.afterCommit(() => env.log.warn(`A game ${state === "FAILED" ? "failed" : "was cut short"}: ${reason}.`, fields));
   }
-  return saveGame(env, tx, game, { ...game, ...change, state, reason, expires_at, backfill: undefined });
+  return saveGame(env, tx, game, {
+    ...game,
+    ...change,
+    state,
+    reason,
+    expires_at,
+    backfill: undefined,
+    host: undefined,
+  });
 }
 
 /** For hosting "none": the roster is the result, and there is nothing left to watch. */

@@ -130,7 +130,7 @@ export function joinGame(
       );
     }
     takePlayers(env, tx, user_ids);
-    pointToGame(env, tx, user_ids, game.game_id);
+    pointToGame(env, tx, user_ids, game);
 
     const until = seatDeadline(env);
     const renewed = game.players.map((seat) =>
@@ -155,7 +155,7 @@ export function joinGame(
 }
 
 /** Players who join together stay together. In a queue's game they must fit one of the rule set's teams. */
-function teamFor(env: Env, game: Game, count: number, asked: string | undefined): string {
+export function teamFor(env: Env, game: Game, count: number, asked: string | undefined): string {
   const teams = game.queue === undefined ? undefined : env.settings.queues.get(game.queue)?.ruleSet.teams;
   if (!teams) return asked ?? DEFAULT_TEAM;
   const names = teams.map(({ name }) => name);

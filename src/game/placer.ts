@@ -60,6 +60,7 @@ class Placer implements Worker {
 
   private noteGame(id: string, game: Game | undefined): void {
     const { env } = this;
+    if (game?.hosting === "player") return;
     this.deadlines.set(id, game && nextDeadline(game, deadlinesOf(game, env.settings.fleet, steadySince(env))));
     if (game?.state !== "PLACING" || game.claim || game.hosting !== "fleet") {
       this.waiting.delete(id);

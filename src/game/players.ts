@@ -11,6 +11,8 @@ export interface PlayerRecord {
   ticket_id?: string;
   game_id?: string;
   seated_at?: Millis;
+  /** That game has no server to report a player who has moved on. */
+  is_player_hosted?: boolean;
   /** Counts only once the ticket and the game are gone. */
   expires_at: Millis;
 }

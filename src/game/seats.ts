@@ -38,8 +38,12 @@ export function seatBackfill(env: Env, tx: Transaction, game: Game, newcomers: r
     env,
     tx,
     newcomers.map((player) => player.user_id),
-    game.game_id,
+    game,
   );
-  const until = game.heartbeat_at === undefined ? undefined : seatDeadline(env);
-  return saveSeats(env, tx, game, withPlayers(game, newcomers, until, "MATCHMAKING_DATA_UPDATED"));
+  return saveSeats(env, tx, game, withPlayers(game, newcomers, reservedUntil(env, game), "MATCHMAKING_DATA_UPDATED"));
+}
+
+/** A server that sends no heartbeats never says that a player came, so a seat there is kept until it is given up. */
+export function reservedUntil(env: Env, game: Game): Millis | undefined {
+  return game.heartbeat_at === undefined ? undefined : seatDeadline(env);
 }

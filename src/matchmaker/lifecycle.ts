@@ -7,10 +7,21 @@ import type { Saved } from "../nakama/storage/collection.js";
 import type { Transaction } from "../nakama/storage/transaction.js";
 import { SECOND } from "../util/time.js";
 import { sendMatched } from "./matched-envelope.js";
-import { ENDINGS, nextTicket, type Ticket, type TicketEvent, tickets } from "./ticket.js";
+import { ENDINGS, isWaiting, nextTicket, type Ticket, type TicketEvent, tickets } from "./ticket.js";
 import { TICKET_NOTIFICATION, ticketView } from "./ticket-view.js";
 
 type Viewer = (userId: string) => GameView;
+
+const LOBBY_PREFIX = "lobby.";
+
+/** A lobby's ticket names its lobby in its id. Anybody may choose such an id, so a lobby checks that it is its own. */
+export function lobbyTicketId(lobbyId: string, uuid: string): string {
+  return `${LOBBY_PREFIX}${lobbyId}.${uuid}`;
+}
+
+export function lobbyOf({ ticket_id }: Ticket): string | undefined {
+  return ticket_id.startsWith(LOBBY_PREFIX) ? ticket_id.split(".")[1] || undefined : undefined;
+}
 
 /** Stores the ticket after an event and tells its players. An event that means nothing now changes nothing. */
 export function applyEvent(
@@ -24,6 +35,9 @@ export function applyEvent(
   if (!next) return ticket;
   const saved = tx.put(tickets, ticket.ticket_id, next);
   tx.afterCommit(() => notifyPlayers(env, saved, viewer));
+  const lobbyId = lobbyOf(saved);
+  if (lobbyId !== undefined && !isWaiting(saved))
+    for (const listener of env.listeners) listener.onLobbyTicket?.(env, tx, lobbyId, saved);
   return saved;
 }
 

@@ -1,20 +1,52 @@
 import * as v from "valibot";
+import type { Env } from "../env.js";
 import * as fleet from "../fleet/manager.js";
+import { type Activity, spendAllowance } from "../game/allowances.js";
+import { HostRequest, hostGame } from "../game/hosting/host-calls.js";
+import * as invitation from "../game/invitations.js";
 import * as gameManager from "../game/manager.js";
-import { getGame, leaveGame } from "../game/player-calls.js";
+import * as game from "../game/player-calls.js";
 import * as server from "../game/server-calls.js";
 import { GameView } from "../game/view.js";
+import { findLobbies } from "../lobby/find.js";
+import { findOrCreateLobby } from "../lobby/find-or-create.js";
+import type { Entrant } from "../lobby/lifecycle.js";
+import {
+  createLobby,
+  getLobby,
+  inviteToLobby,
+  joinLobby,
+  leaveLobby,
+  sendMessage,
+  updateMember,
+} from "../lobby/member-calls.js";
+import { kickMember, updateLobby } from "../lobby/owner-calls.js";
+import * as lobby from "../lobby/requests.js";
+import { startLobby } from "../lobby/start.js";
+import { LobbyMessage, LobbySummary, LobbyView } from "../lobby/view.js";
 import { explainTicket, TicketExplanation } from "../matchmaker/explain.js";
 import { listQueues, QueueView } from "../matchmaker/queue-stats.js";
 import * as ticket from "../matchmaker/ticket-calls.js";
 import { TicketView } from "../matchmaker/ticket-view.js";
 import { readStatus, Status } from "../status.js";
 import { closedObject, userId } from "../util/schema.js";
-import { gameOf, playerOf, requirePlayer } from "./caller.js";
+import { type Caller, gameOf, playerOf, requirePlayer } from "./caller.js";
 import { rpc } from "./rpc.js";
 
 const Nothing = closedObject({});
 const ForPlayer = closedObject({ user_id: v.optional(userId) });
+
+/** The player that a call is for. A player's own call counts against their allowance, and an admin's does not. */
+function metered(env: Env, caller: Caller, named: string | undefined, activity: Activity): string {
+  const player = requirePlayer(caller, named);
+  if (caller.kind === "player") spendAllowance(env, player, activity);
+  return player;
+}
+
+function entrant(env: Env, caller: Caller, named: string | undefined): Entrant {
+  const username = caller.kind === "player" ? caller.username : undefined;
+  return { user_id: metered(env, caller, named, "joins"), username: username ?? "" };
+}
 
 /** Every RPC. The registrations in the bundle, openapi/nakama-rpcs.gen.json and the types below all derive from this. */
 export const RPCS = {
@@ -128,7 +160,7 @@ export const RPCS = {
     summary: "Reads the player's latest game, with a fresh seat token.",
     request: ForPlayer,
     reply: v.object({ game: v.nullable(GameView) }),
-    handle: (env, { user_id }, caller) => ({ game: getGame(env, requirePlayer(caller, user_id)) }),
+    handle: (env, { user_id }, caller) => ({ game: game.getGame(env, requirePlayer(caller, user_id)) }),
   }),
   odin_game_leave: rpc({
     access: "player",
@@ -136,9 +168,134 @@ export const RPCS = {
     request: ForPlayer,
     reply: Nothing,
     handle: (env, { user_id }, caller) => {
-      leaveGame(env, requirePlayer(caller, user_id));
+      game.leaveGame(env, requirePlayer(caller, user_id));
       return {};
     },
+  }),
+  odin_game_join: rpc({
+    access: "player",
+    summary: "Takes a free seat in a running game, as far as its join_mode allows.",
+    request: game.JoinRequest,
+    reply: GameView,
+    handle: (env, request, caller) => game.joinGame(env, metered(env, caller, request.user_id, "joins"), request),
+  }),
+  odin_game_invite: rpc({
+    access: "player",
+    summary: "Invites a player to the caller's running game, or revokes that.",
+    request: invitation.InviteRequest,
+    reply: invitation.InviteReply,
+    handle: (env, request, caller) =>
+      game.inviteToGame(env, metered(env, caller, request.user_id, "invitations"), request),
+  }),
+  odin_game_host: rpc({
+    access: "player",
+    summary: "For the elected host of a player-hosted game: publishes its descriptor, resigns, or ends the game.",
+    request: HostRequest,
+    reply: GameView,
+    handle: (env, request, caller) => hostGame(env, metered(env, caller, request.user_id, "updates"), request),
+  }),
+  odin_invitation_list: rpc({
+    access: "player",
+    summary: "Lists the player's open invitations to lobbies and games.",
+    request: ForPlayer,
+    reply: invitation.InvitationList,
+    handle: (env, request, caller) => invitation.listInvitations(env, requirePlayer(caller, request.user_id)),
+  }),
+  odin_invitation_decline: rpc({
+    access: "player",
+    summary: "Removes one of the player's invitations, and lists the rest.",
+    request: invitation.DeclineRequest,
+    reply: invitation.InvitationList,
+    handle: (env, request, caller) =>
+      invitation.declineInvitation(env, requirePlayer(caller, request.user_id), request.invitation_id),
+  }),
+
+  odin_lobby_create: rpc({
+    access: "player",
+    summary: "Makes a lobby that the player owns, and takes them out of any other.",
+    request: lobby.CreateRequest,
+    reply: LobbyView,
+    handle: (env, request, caller) => createLobby(env, entrant(env, caller, request.user_id), request),
+  }),
+  odin_lobby_find: rpc({
+    access: "player",
+    summary: "Lists the public lobbies that the first filter with any result accepts.",
+    request: lobby.FindRequest,
+    reply: v.object({ lobbies: v.array(LobbySummary), total: v.number(), filter_index: v.optional(v.number()) }),
+    handle: (env, request, caller) => {
+      if (caller.kind === "player") metered(env, caller, request.user_id, "finds");
+      return findLobbies(env, request);
+    },
+  }),
+  odin_lobby_find_or_create: rpc({
+    access: "player",
+    summary: "Joins an open public lobby that a filter accepts, or else makes one.",
+    request: lobby.FindOrCreateRequest,
+    reply: LobbyView,
+    handle: (env, request, caller) => findOrCreateLobby(env, entrant(env, caller, request.user_id), request),
+  }),
+  odin_lobby_join: rpc({
+    access: "player",
+    summary: "Joins a lobby by its id or its join code, and leaves any other.",
+    request: lobby.JoinRequest,
+    reply: LobbyView,
+    handle: (env, request, caller) => joinLobby(env, entrant(env, caller, request.user_id), request),
+  }),
+  odin_lobby_get: rpc({
+    access: "player",
+    summary: "Reads a lobby, by default the player's own, with its game.",
+    request: lobby.LobbyRequest,
+    reply: LobbyView,
+    handle: (env, request, caller) => getLobby(env, playerOf(caller, request.user_id), request.lobby_id),
+  }),
+  odin_lobby_leave: rpc({
+    access: "player",
+    summary: "Leaves the lobby. The last to leave closes it.",
+    request: lobby.LobbyRequest,
+    reply: LobbyView,
+    handle: (env, request, caller) => leaveLobby(env, requirePlayer(caller, request.user_id), request.lobby_id),
+  }),
+  odin_lobby_update: rpc({
+    access: "player",
+    summary: "For the owner: changes the lobby's settings and attributes, or hands it to another member.",
+    request: lobby.UpdateRequest,
+    reply: LobbyView,
+    handle: (env, request, caller) => updateLobby(env, metered(env, caller, request.user_id, "updates"), request),
+  }),
+  odin_lobby_update_member: rpc({
+    access: "player",
+    summary: "Changes the player's own attributes and latencies.",
+    request: lobby.UpdateMemberRequest,
+    reply: LobbyView,
+    handle: (env, request, caller) => updateMember(env, metered(env, caller, request.user_id, "updates"), request),
+  }),
+  odin_lobby_kick: rpc({
+    access: "player",
+    summary: "For the owner: removes a member, who stays out until the owner invites them.",
+    request: lobby.KickRequest,
+    reply: LobbyView,
+    handle: (env, request, caller) => kickMember(env, metered(env, caller, request.user_id, "updates"), request),
+  }),
+  odin_lobby_invite: rpc({
+    access: "player",
+    summary: "Invites a player to the caller's lobby, or revokes that.",
+    request: invitation.InviteRequest,
+    reply: invitation.InviteReply,
+    handle: (env, request, caller) => inviteToLobby(env, metered(env, caller, request.user_id, "invitations"), request),
+  }),
+  odin_lobby_send: rpc({
+    access: "player",
+    summary: "Sends a message to one member or to all.",
+    request: lobby.SendRequest,
+    reply: LobbyMessage,
+    handle: (env, request, caller) => sendMessage(env, metered(env, caller, request.user_id, "messages"), request),
+  }),
+  odin_lobby_start: rpc({
+    access: "player",
+    summary: "For the owner: puts the lobby on a fleet server, on a player host, or into a queue as one party.",
+    request: lobby.StartRequest,
+    reply: LobbyView,
+    handle: (env, request, caller) => startLobby(env, metered(env, caller, request.user_id, "joins"), request),
   }),
 
   odin_server_heartbeat: rpc({

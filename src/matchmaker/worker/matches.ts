@@ -1,13 +1,14 @@
 import type { Queue } from "../../config/settings.js";
 import type { Env } from "../../env.js";
 import { games, type Player } from "../../game/game.js";
+import { saveHosted } from "../../game/hosting/hosted-game.js";
 import { draftGame, openGame, startUnhosted } from "../../game/lifecycle.js";
 import { seatBackfill } from "../../game/seats.js";
 import { viewerOf } from "../../game/view.js";
 import type { Saved } from "../../nakama/storage/collection.js";
 import type { Transaction } from "../../nakama/storage/transaction.js";
 import { SECOND } from "../../util/time.js";
-import { applyEvent, concludeTickets } from "../lifecycle.js";
+import { applyEvent, concludeTickets, lobbyOf } from "../lifecycle.js";
 import { waitEstimate } from "../queue-stats.js";
 import { ENDINGS, type Ending, isAccepted, isSearching, type Pairing, type Ticket, tickets } from "../ticket.js";
 
@@ -121,9 +122,12 @@ function host(
   );
   const ticket_ids = members.map(({ ticket }) => ticket.ticket_id);
   const running = tx.get(games, match.backfill?.game_id);
+  const lobbies = [...(running?.lobby_ids ?? []), ...members.flatMap(({ ticket }) => lobbyOf(ticket) ?? [])];
+  const lobby_ids = lobbies.length > 0 ? [...new Set(lobbies)] : undefined;
   if (running) {
-    for (const { ticket } of members) applyEvent(env, tx, ticket, { type: "place", gameId: running.game_id });
-    concludeTickets(env, tx, ticket_ids, seatBackfill(env, tx, running, players));
+    const joined = seatBackfill(env, tx, { ...running, lobby_ids }, players);
+    for (const { ticket } of members) applyEvent(env, tx, ticket, { type: "place", gameId: joined.game_id });
+    concludeTickets(env, tx, ticket_ids, joined);
     return;
   }
   const automatic = queue.replace_leavers ? "always" : "until_full";
@@ -138,9 +142,11 @@ function host(
     position: match.position,
     players,
     ticket_ids,
+    lobby_ids,
   });
   const game = openGame(env, tx, draft);
   const viewer = viewerOf(env, game);
   for (const { ticket } of members) applyEvent(env, tx, ticket, { type: "place", gameId: game.game_id }, viewer);
   if (game.hosting === "none") startUnhosted(env, tx, game);
+  if (game.hosting === "player") saveHosted(env, tx, game, game);
 }

@@ -1,0 +1,90 @@
+import type { Env } from "../env.js";
+import type { Collection, Saved } from "../nakama/storage/collection.js";
+import { Feed } from "../nakama/storage/feed.js";
+import type { Transaction } from "../nakama/storage/transaction.js";
+import type { Role } from "../nakama/workers/worker.js";
+import { Agenda } from "../util/agenda.js";
+import type { Millis } from "../util/time.js";
+import { ATTENDANCE } from "./game.js";
+
+/** What a stored record says of its players, and when it needs a review even if that stays true. */
+export interface RollCall {
+  players: readonly { userId: string; isOnline: boolean }[];
+  deadline: Millis;
+}
+
+/** A kind of record that depends on who is online. */
+export interface Watch<T extends object> {
+  readonly collection: Collection<T>;
+  /** How often to look. */
+  readonly period: Millis;
+  /** `undefined` for a record that needs no watching. */
+  rollCallOf(record: Saved<T>): RollCall | undefined;
+  /** Brings the record up to date with who is online and with its deadlines. */
+  review(tx: Transaction, record: Saved<T>): void;
+}
+
+/** Given the worker's feed, starts one job and returns its tick. */
+export type Duty = (feed: Feed) => () => void;
+
+/** Nakama calls no hook when a socket closes, so this worker looks. */
+export function attendanceRole(env: Env, duties: () => readonly Duty[]): Role {
+  const start: Role["start"] = () => {
+    const feed = new Feed(env, ATTENDANCE);
+    const ticks = duties().map((duty) => duty(feed));
+    const tick = (): void => {
+      feed.catchUp();
+      for (const each of ticks) each();
+    };
+    return { tick };
+  };
+  return { name: ATTENDANCE, ticksPerSecond: 10, start };
+}
+
+/** Compares presence with what is in memory, and goes to storage only for a difference or a deadline. */
+export function watching<T extends object>(env: Env, watch: Watch<T>): Duty {
+  return (feed) => {
+    const { collection } = watch;
+    const rollCalls = new Map<string, RollCall>();
+    const agenda = new Agenda(env.now());
+    const looks = new Map<string, Millis>();
+
+    const note = (key: string, record: Saved<T> | undefined): void => {
+      const rollCall = record && watch.rollCallOf(record);
+      if (!rollCall) {
+        rollCalls.delete(key);
+        looks.delete(key);
+        agenda.set(key, undefined);
+        return;
+      }
+      // A change does not put the next look off, or a busy record would never get one.
+      const look = looks.get(key) ?? env.now() + watch.period * Math.random();
+      rollCalls.set(key, rollCall);
+      looks.set(key, look);
+      agenda.set(key, Math.min(look, rollCall.deadline));
+    };
+
+    const needsReview = (key: string): boolean => {
+      const rollCall = rollCalls.get(key);
+      if (!rollCall) return false;
+      const now = env.now();
+      const isDue = now >= rollCall.deadline;
+      looks.set(key, now + watch.period);
+      agenda.set(key, Math.min(now + watch.period, isDue ? Infinity : rollCall.deadline));
+      return isDue || rollCall.players.some(({ userId, isOnline }) => env.sockets.isOnline(userId) !== isOnline);
+    };
+
+    feed.follow(collection, note);
+    return () =>
+      env.store.transactEach(
+        agenda.takeDue(env.now()).filter(needsReview),
+        (tx, keys) => tx.prefetch(collection, keys),
+        (tx, key) => {
+          const record = tx.get(collection, key);
+          if (record) watch.review(tx, record);
+          // Also when nothing had to change, since then it was our memory that was behind.
+          tx.afterCommit(() => note(key, tx.get(collection, key)));
+        },
+      );
+  };
+}

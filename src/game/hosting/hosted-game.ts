@@ -1,0 +1,67 @@
+import type { Env } from "../../env.js";
+import type { Saved } from "../../nakama/storage/collection.js";
+import type { Transaction } from "../../nakama/storage/transaction.js";
+import { steadySince } from "../../nakama/workers/health.js";
+import { type Millis, SECOND } from "../../util/time.js";
+import { type Duty, watching } from "../attendance.js";
+import { type Game, games, isLive, type Seat, seatOf } from "../game.js";
+import { closeGame, type GameListener, saveGame, userIdsOf } from "../lifecycle.js";
+import { withConnected, withoutPlayers } from "../roster.js";
+import { seatDeadline } from "../seats.js";
+import { type Circumstances, hostDeadline, nextHost } from "./election.js";
+
+/** A game with hosting "player" has no server to report on its players, so their Nakama sockets stand in for that. */
+
+/** Stores a player-hosted game with what follows from who is online now: freed seats, an election, or its end. */
+export function saveHosted(env: Env, tx: Transaction, before: Game, after: Game, preferredHost?: string): Saved<Game> {
+  const at = circumstances(env);
+  const online = userIdsOf(after).filter((userId) => env.sockets.isOnline(userId));
+  const seated = withoutPlayers(
+    withConnected(after, online, seatDeadline(env)),
+    (seat) => at.now >= seatLostAt(env, seat),
+  );
+  // The last players stay on the record, so that they can read the outcome.
+  if (seated.players.length === 0) return closeGame(env, tx, before, "abandoned");
+  const host = nextHost(seated, at, preferredHost);
+  if (host) return saveGame(env, tx, before, { ...seated, host });
+  return closeGame(env, tx, before, "no_host", { players: seated.players, turn_order: seated.turn_order });
+}
+
+export function leaveHosted(env: Env, tx: Transaction, game: Game | undefined, userId: string): void {
+  if (!game || !isLive(game) || !seatOf(game, userId)) return;
+  const after = withoutPlayers(game, (seat) => seat.user_id === userId);
+  saveHosted(env, tx, game, after);
+}
+
+export const hostingListener: GameListener = {
+  onMovedOn: (env, tx, userId, oldGameId) => leaveHosted(env, tx, tx.get(games, oldGameId), userId),
+};
+
+export function hostedGameWatch(env: Env): Duty {
+  return watching<Game>(env, {
+    collection: games,
+    period: SECOND,
+    rollCallOf: (game) => {
+      if (game.hosting !== "player" || !isLive(game)) return undefined;
+      const seatDeadlines = game.players.map((seat) => seatLostAt(env, seat));
+      return {
+        players: game.players.map((seat) => ({ userId: seat.user_id, isOnline: seat.status === "connected" })),
+        deadline: Math.min(game.deadline, hostDeadline(game, circumstances(env)), ...seatDeadlines),
+      };
+    },
+    review: (tx, game) => {
+      if (!isLive(game)) return;
+      if (env.now() < game.deadline) saveHosted(env, tx, game, game);
+      else closeGame(env, tx, game, game.state === "PLACING" ? "no_host" : "expired");
+    },
+  });
+}
+
+function circumstances(env: Env): Circumstances {
+  return { ...env.settings.playerHosting, now: env.now(), steadySince: steadySince(env) };
+}
+
+/** A restart of Nakama closes every socket, so each player gets the whole time to come back after one. */
+function seatLostAt(env: Env, { until }: Seat): Millis {
+  return until === undefined ? Infinity : Math.max(until, steadySince(env) + env.settings.fleet.seat_seconds * SECOND);
+}

@@ -1,0 +1,62 @@
+import * as v from "valibot";
+import { GameSetup, LOBBY_HOSTINGS } from "../config/schema.js";
+import { LatencyMap } from "../game/latencies.js";
+import { closedObject, expected, flag, integerFrom, listOf, oneOf, textOf, userId } from "../util/schema.js";
+import { changesOf, LobbyAttributes, MemberAttributes, Value } from "./attributes.js";
+import { VISIBILITIES } from "./lobby.js";
+
+/** What the lobby RPCs take. `lobby_id` defaults to the player's own lobby, and `user_id` is for admins. */
+
+const user_id = v.optional(userId);
+const target = { lobby_id: v.optional(textOf(1, 128)), user_id };
+const size = integerFrom(1, 100);
+
+const settings = {
+  name: v.optional(textOf(0, 100)),
+  visibility: v.optional(oneOf(VISIBILITIES)),
+  region: v.optional(textOf(0, 64)),
+  tags: v.optional(listOf(textOf(1, 32), 0, 10)),
+  /** True makes a new code, and false removes it. */
+  join_code: v.optional(flag),
+  attributes: v.optional(LobbyAttributes),
+};
+const traits = { attributes: v.optional(MemberAttributes), latencies: v.optional(LatencyMap) };
+const Traits = closedObject(traits);
+export type Traits = v.InferOutput<typeof Traits>;
+/** The caller's own attributes and latencies. */
+const member = v.optional(Traits, {});
+
+const search = {
+  filters: v.optional(listOf(v.string(expected("a filter, as text")), 0, 3), []),
+  /** Values for the `:name` placeholders in the filters. */
+  params: v.optional(changesOf(Value, []), {}),
+};
+
+const Blueprint = closedObject({ max_players: size, ...settings });
+export type Blueprint = v.InferOutput<typeof Blueprint>;
+
+export const LobbyRequest = closedObject(target);
+export const CreateRequest = closedObject({ ...Blueprint.entries, member, user_id });
+export const FindRequest = closedObject({
+  ...search,
+  limit: v.optional(integerFrom(1, 100), 20),
+  offset: v.optional(integerFrom(0, 1000), 0),
+  user_id,
+});
+export const FindOrCreateRequest = closedObject({ ...search, create: Blueprint, member, user_id });
+export const JoinRequest = closedObject({ ...target, join_code: v.optional(textOf(1, 32)), member });
+export const UpdateRequest = closedObject({
+  ...target,
+  ...settings,
+  max_players: v.optional(size),
+  owner_id: v.optional(userId),
+});
+export const UpdateMemberRequest = closedObject({ ...target, ...traits });
+export const KickRequest = closedObject({ ...target, member_id: userId });
+export const SendRequest = closedObject({ ...target, recipient_id: v.optional(userId), data: textOf(1, 2048) });
+export const StartRequest = closedObject({
+  ...target,
+  hosting: v.optional(oneOf(LOBBY_HOSTINGS)),
+  game: v.optional(GameSetup),
+  queue: v.optional(textOf(1, 128)),
+});

@@ -1,0 +1,92 @@
+import type { Env } from "../env.js";
+import type { Collection, Saved } from "../nakama/storage/collection.js";
+import type { Transaction } from "../nakama/storage/transaction.js";
+import type { Values } from "./attributes.js";
+import { readDirectory } from "./directory.js";
+import type { Filter } from "./filter/conditions.js";
+import { parseFilters, ranked } from "./find.js";
+import { admit, currentLobby, openLobby } from "./lifecycle.js";
+import { type Lobby, lobbies, type Member, memberships, withoutMember } from "./lobby.js";
+import type { Blueprint } from "./requests.js";
+import { type LobbySummary, summaryOf } from "./view.js";
+
+/** What one call of find-or-create asks for. */
+export interface Wish {
+  filters: string[];
+  params: Values;
+  create: Blueprint;
+  member: Member;
+}
+
+/** One record, written with every lobby that find-or-create makes, whatever its filters. */
+const gates: Collection<object> = { name: "odin_lobby_gate", format: 1 };
+const GATE = "gate";
+
+interface Search {
+  filter: Filter;
+  listed?: LobbySummary[];
+}
+
+/**
+ * Grants wishes within one transaction. Nobody overfills a lobby, because joining writes it. Nobody makes a lobby
+ * beside one that they could have joined, because the gate is read before the directory: a lobby made before that is
+ * in the directory, and one made after it fails this transaction.
+ */
+export class Usher {
+  private readonly open: LobbySummary[];
+  /** Made in this transaction, and so not in the directory yet. */
+  private readonly made: Pick<Lobby, "lobby_id">[] = [];
+  private readonly searches = new Map<string, Search[]>();
+
+  constructor(
+    private readonly env: Env,
+    private readonly tx: Transaction,
+    wishes: readonly Wish[],
+  ) {
+    tx.prefetch(
+      memberships,
+      wishes.map((wish) => wish.member.user_id),
+    );
+    tx.get(gates, GATE);
+    this.open = readDirectory(env).filter((listing) => listing.available_slots > 0 && listing.state === "OPEN");
+  }
+
+  grant(wish: Wish): Saved<Lobby> {
+    const { env, tx } = this;
+    const { user_id } = wish.member;
+    const searches = this.searchesOf(wish);
+    const current = currentLobby(tx, user_id);
+    if (current && searches.some(({ filter }) => suitsStill(current, user_id, filter))) return current;
+
+    for (const search of searches) {
+      search.listed ??= ranked(this.open.filter(search.filter));
+      for (const { lobby_id } of this.made.concat(search.listed)) {
+        const lobby = tx.get(lobbies, lobby_id);
+        if (lobby && lobby !== current && hasPlaceFor(lobby, user_id) && search.filter(summaryOf(lobby, "public")))
+          return admit(env, tx, lobby, wish.member);
+      }
+    }
+    tx.put(gates, GATE, {});
+    const lobby = openLobby(env, tx, wish.create, wish.member);
+    this.made.push(lobby);
+    return lobby;
+  }
+
+  /** Most wishes of a crowd are the same, and share one pass over the directory. */
+  private searchesOf({ filters, params }: Wish): Search[] {
+    const key = JSON.stringify([filters, params]);
+    const searches = this.searches.get(key) ?? parseFilters(filters, params).map((filter) => ({ filter }));
+    this.searches.set(key, searches);
+    return searches;
+  }
+}
+
+function hasPlaceFor({ members, max_players, state, visibility, kicked }: Lobby, userId: string): boolean {
+  return members.length < max_players && state === "OPEN" && visibility === "public" && !kicked.includes(userId);
+}
+
+/** A repeated call leaves the player where they are, also when it was their own place that filled the lobby. */
+function suitsStill(lobby: Lobby, userId: string, filter: Filter): boolean {
+  if (lobby.visibility !== "public") return false;
+  return filter(summaryOf(lobby, "public")) || filter(summaryOf(withoutMember(lobby, userId), "public"));
+}
