@@ -53,6 +53,15 @@ it("simulate refuses an option past its limit", () => {
   expect([status, stderr]).toEqual([1, expect.stringContaining("from 1 to 43200")]);
 });
 
+it("simulate warns of values and names that were probably meant otherwise", () => {
+  const players = [{ user_id: "ann", attributes: { colour: "Black ", ratng: 900 } }];
+  const tickets = save("odd.jsonl", JSON.stringify({ ticket_id: "a", at: 0, players }));
+  const { status, stderr } = cli("simulate", "rulesets/chess.json", "--tickets", tickets);
+  expect(status).toBe(0);
+  expect(stderr).toContain('ratng is not in the rule set. Did you mean "rating"?');
+  expect(stderr).toContain('has "Black ", which rules do not take for "black".');
+});
+
 describe("docs/rule-sets.md", () => {
   const page = readFileSync(join(root, "docs/rule-sets.md"), "utf8");
   const block = (language: string) => page.split(`\`\`\`${language}\n`)[1]?.split("```")[0] ?? "";

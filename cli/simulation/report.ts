@@ -1,6 +1,6 @@
 import type { RuleSet } from "../../src/matchmaker/rules/index.js";
 import { aggregate, partyValue } from "../../src/matchmaker/rules/lineup.js";
-import { makePlan } from "../../src/matchmaker/search/plan.js";
+import { makePlan } from "../../src/matchmaker/search/plan/plan.js";
 import type { Outcome, SimulatedMatch } from "./simulate.js";
 
 const BAR_WIDTH = 32;

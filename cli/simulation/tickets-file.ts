@@ -5,6 +5,7 @@ import { Refusal } from "../../src/util/errors.js";
 import { isObject } from "../../src/util/json.js";
 import { nearestName, quote } from "../../src/util/spelling.js";
 import { readBytes, warn } from "../files.js";
+import { type Uses, usesOf } from "./attribute-uses.js";
 import type { SimulatedPlayer, SimulatedTicket } from "./population.js";
 
 export const MOST_TICKETS = 200_000;
@@ -17,6 +18,7 @@ export function readTickets(file: string, ruleSet: RuleSet): SimulatedTicket[] {
   const sources = sourcesIn(file, decode(readBytes(file, 100)));
   if (sources.length === 0) throw new FileError(`${file}:1: the file holds no tickets.`);
   const ids = new Set<string>();
+  const uses = usesOf(ruleSet);
   const warnings: string[] = [];
   const tickets = sources.map((source) => {
     const report = new Report(source, "the ticket");
@@ -25,6 +27,7 @@ export function readTickets(file: string, ruleSet: RuleSet): SimulatedTicket[] {
     if (ids.has(ticket.ticket_id))
       part.get("ticket_id").fail(`${quote(ticket.ticket_id)} is used by an earlier ticket.`);
     ids.add(ticket.ticket_id);
+    for (const player of part.get("players").list()) warnOfLookalikes(player.get("attributes"), uses);
     warnings.push(...report.warnings);
     return ticket;
   });
@@ -102,6 +105,24 @@ function readAttributes(part: Part, ruleSet: RuleSet): Attributes {
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
     return part.fail(`are refused: ${error.detail}`);
+  }
+}
+
+/** Rules compare text exactly, so "Black " is not the "black" that a rule names. */
+function warnOfLookalikes(attributes: Part, uses: (attribute: string) => Uses): void {
+  const essence = (text: string): string =>
+    text
+      .normalize("NFKC")
+      .toLowerCase()
+      .replace(/[\s\p{P}]/gu, "");
+  for (const [name, value] of Object.entries(fieldsOf(attributes))) {
+    const named = [...uses(name).named.keys()].map(String);
+    for (const text of [value].flat()) {
+      if (typeof text !== "string" || named.includes(text)) continue;
+      const meant = named.find((other) => essence(other) === essence(text));
+      if (meant !== undefined)
+        attributes.get(name).warn(`has ${quote(text)}, which rules do not take for ${quote(meant)}.`);
+    }
   }
 }
 

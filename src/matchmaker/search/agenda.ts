@@ -1,10 +1,10 @@
 import type { Millis } from "../../util/time.js";
-import type { Catalog } from "./catalog.js";
-import { insert, step, unlink, walkFrom } from "./lane.js";
+import type { Catalog } from "./catalog/catalog.js";
+import { insert, step, unlink, walkFrom } from "./catalog/lane.js";
+import { type Bucket, isOlder, type Ticket } from "./catalog/ticket.js";
 import type { Meter, Task } from "./meter.js";
-import { stageAt } from "./plan.js";
+import { stageAt } from "./plan/plan.js";
 import { PriorityQueue } from "./priority-queue.js";
-import { type Bucket, isOlder, type Ticket } from "./ticket.js";
 
 /**
  * Who has to be searched. A match can only become possible when one of its tickets arrives or reaches an expansion

@@ -1,14 +1,14 @@
 // Answers "why is this ticket not matching?" from a sample of the pool, in a time that does not grow with the pool.
 import { quote } from "../../util/spelling.js";
 import { type Millis, SECOND } from "../../util/time.js";
-import { type Catalog, sharedValue } from "./catalog.js";
-import { type Grounds, NORMAL } from "./hunt.js";
-import { step, walkFrom } from "./lane.js";
+import { type Catalog, sharedValue } from "./catalog/catalog.js";
+import { step, walkFrom } from "./catalog/lane.js";
+import type { Ticket } from "./catalog/ticket.js";
+import { type Grounds, NORMAL } from "./find/hunt.js";
+import { WRONG_STAGE } from "./find/quotas.js";
 import { createMeter } from "./meter.js";
-import { stageAt } from "./plan.js";
-import { WRONG_STAGE } from "./quotas.js";
+import { stageAt } from "./plan/plan.js";
 import { OWN_QUERY, SAME_PLAYER, Tally, TEAM_SIZES, THEIR_QUERY } from "./tally.js";
-import type { Ticket } from "./ticket.js";
 import { obstacleBetween, searchFor } from "./turn.js";
 import type { Explanation, Obstacle } from "./types.js";
 

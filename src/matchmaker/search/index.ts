@@ -1,3 +1,7 @@
+// plan/     reads from the rules, once, how tickets can be indexed and which candidates can be skipped.
+// catalog/  holds the tickets in those indexes.
+// find/     searches for one ticket's match: gather candidates, pick a roster, deal teams, ask the rules.
+// The files here decide whose turn it is, and cut the work into slices.
 import type { RuleSet } from "../rules/index.js";
 import { TicketPool } from "./pool.js";
 import type { Pool, PoolOptions } from "./types.js";

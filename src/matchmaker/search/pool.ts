@@ -1,16 +1,16 @@
 import type { Millis } from "../../util/time.js";
 import type { RuleSet } from "../rules/index.js";
 import { Agenda } from "./agenda.js";
-import { Catalog } from "./catalog.js";
+import { Catalog } from "./catalog/catalog.js";
+import type { Ticket } from "./catalog/ticket.js";
 import { explain } from "./explain.js";
-import { type Effort, type Grounds, HASTY, NORMAL } from "./hunt.js";
+import { type Effort, type Grounds, HASTY, NORMAL } from "./find/hunt.js";
+import { findPair } from "./find/pair.js";
+import { type Proposal, stillHolds } from "./find/proposal.js";
 import { createMeter, due, type Task } from "./meter.js";
-import { findPair } from "./pair.js";
-import { makePlan } from "./plan.js";
-import { type Proposal, stillHolds } from "./proposal.js";
+import { makePlan } from "./plan/plan.js";
 import { SecondTries } from "./second-tries.js";
 import { Tally } from "./tally.js";
-import type { Ticket } from "./ticket.js";
 import { allowsShortCut, type Failure, mayHaveElders, type Outcome, searchFor, type Turn, takeTurn } from "./turn.js";
 import type { Budget, Entry, Explanation, Match, Pool, PoolOptions, RuleCount } from "./types.js";
 

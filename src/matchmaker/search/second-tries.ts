@@ -1,6 +1,6 @@
-import { DEEP, type Effort, HASTY, NORMAL, WIDE } from "./hunt.js";
+import { isOlder, type Ticket } from "./catalog/ticket.js";
+import { DEEP, type Effort, HASTY, NORMAL, WIDE } from "./find/hunt.js";
 import { PriorityQueue } from "./priority-queue.js";
-import { isOlder, type Ticket } from "./ticket.js";
 
 /** Second tries are paid for by changes to the pool, so that a pool in which nothing happens comes to rest. */
 const STEPS_PER_CHANGE = 5000;

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, it } from "vitest";
-import { createLane, insert, type Link, step, unlink, walkFrom } from "./lane.js";
+import { createLane, insert, type Link, step, unlink, walkFrom } from "./catalog/lane.js";
 import { PriorityQueue } from "./priority-queue.js";
 
 /** A number adds an item with that key, and a fraction takes one out. */

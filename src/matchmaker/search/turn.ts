@@ -1,16 +1,16 @@
 // One ticket's turn: its own search, and then the precedence of those who have waited longer.
 import type { Millis } from "../../util/time.js";
-import { Draft } from "./draft.js";
-import { find } from "./find.js";
-import type { Effort, Grounds, Hunt } from "./hunt.js";
-import { step, walkFrom } from "./lane.js";
+import { step, walkFrom } from "./catalog/lane.js";
+import { isOlder, type Ticket } from "./catalog/ticket.js";
+import { Draft } from "./find/draft.js";
+import { find } from "./find/find.js";
+import type { Effort, Grounds, Hunt } from "./find/hunt.js";
+import { findPair } from "./find/pair.js";
+import { sortedBy } from "./find/preference.js";
+import { type Proposal, proposalOf } from "./find/proposal.js";
+import { headcountQuotas } from "./find/quotas.js";
 import { due, type Meter, type Task } from "./meter.js";
-import { findPair } from "./pair.js";
-import { type Plan, stageOfMatch } from "./plan.js";
-import { sortedBy } from "./preference.js";
-import { type Proposal, proposalOf } from "./proposal.js";
-import { headcountQuotas } from "./quotas.js";
-import { isOlder, type Ticket } from "./ticket.js";
+import { type Plan, stageOfMatch } from "./plan/plan.js";
 
 export interface Turn {
   readonly grounds: Grounds;

@@ -1,11 +1,11 @@
 // Puts finished line-ups before the rules themselves.
-import type { Lineup, Party, Player } from "../rules/lineup.js";
-import type { Locations } from "../rules/locations.js";
-import type { Check } from "./branches.js";
+import type { Lineup, Party, Player } from "../../rules/lineup.js";
+import type { Locations } from "../../rules/locations.js";
+import type { Meter } from "../meter.js";
+import type { Check } from "../plan/branches.js";
+import type { StagePlan } from "../plan/plan.js";
+import type { Tally } from "../tally.js";
 import type { Seating } from "./hunt.js";
-import type { Meter } from "./meter.js";
-import type { StagePlan } from "./plan.js";
-import type { Tally } from "./tally.js";
 
 /** With no `teams` in the seating, the line-up is good only for rules that ignore them. */
 export function lineupOf({ members, teams: dealt }: Seating, stage: Pick<StagePlan, "teams">, meter: Meter): Lineup {

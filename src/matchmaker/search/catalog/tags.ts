@@ -1,7 +1,7 @@
 // A tag names a group of tickets, so that a search can go straight to the few that it needs.
-import { TOLERANCE } from "../rules/lineup.js";
-import { commonItems } from "../rules/measure.js";
-import type { Plan } from "./plan.js";
+import { TOLERANCE } from "../../rules/lineup.js";
+import { commonItems } from "../../rules/measure.js";
+import type { Plan } from "../plan/plan.js";
 import type { Profile } from "./profile.js";
 
 /** Traits past these have no groups: a rule with many expansion steps makes many traits. */

@@ -1,8 +1,8 @@
-import type { Millis } from "../../util/time.js";
+import type { Millis } from "../../../util/time.js";
+import type { Ticket } from "../catalog/ticket.js";
+import { type Plan, type StagePlan, stageOfMatch } from "../plan/plan.js";
+import type { Match } from "../types.js";
 import type { Found } from "./hunt.js";
-import { type Plan, type StagePlan, stageOfMatch } from "./plan.js";
-import type { Ticket } from "./ticket.js";
-import type { Match } from "./types.js";
 import { fastestFirst } from "./verdict.js";
 
 /** A match whose tickets are still in the pool. */

@@ -1,13 +1,13 @@
-import type { Spread } from "./facts.js";
+import type { Meter } from "../meter.js";
+import type { Spread } from "../plan/facts.js";
+import type { Plan } from "../plan/plan.js";
+import { SAME_PLAYER, TEAM_SIZES } from "../tally.js";
+import type { Entry, Place } from "../types.js";
 import { createLane, insert, unlink } from "./lane.js";
-import type { Meter } from "./meter.js";
 import { Parties } from "./parties.js";
-import type { Plan } from "./plan.js";
 import { createProfile, type Profile, rangeOf, seatsOf } from "./profile.js";
 import { propertyTag, tagsOf, usesTags } from "./tags.js";
-import { SAME_PLAYER, TEAM_SIZES } from "./tally.js";
 import { type Bucket, propertiesOf, type Ticket } from "./ticket.js";
-import type { Entry, Place } from "./types.js";
 
 /** Clients choose the properties that their queries name, so only the first few get groups. */
 const MOST_WATCHED_PROPERTIES = 6;

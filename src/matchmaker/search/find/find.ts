@@ -1,15 +1,16 @@
 // The general search for one anchor. It assumes each stage, branch and route in turn, and keeps the best match.
+
+import type { Profile } from "../catalog/profile.js";
+import { due, type Task } from "../meter.js";
+import { type StagePlan, stageAt } from "../plan/plan.js";
+import { TEAM_SIZES } from "../tally.js";
 import { Draft } from "./draft.js";
 import { newest, type Shortlist, shortlist } from "./gather.js";
 import { type Found, HASTY, type Hunt, type Trial } from "./hunt.js";
-import { due, type Task } from "./meter.js";
-import { type StagePlan, stageAt } from "./plan.js";
 import { type Preference, preferenceOf } from "./preference.js";
-import type { Profile } from "./profile.js";
 import { headcountQuotas } from "./quotas.js";
 import { pickGreedily, pickThoroughly } from "./roster.js";
 import { type Route, routesOf } from "./routes.js";
-import { TEAM_SIZES } from "./tally.js";
 
 /** Sort rules choose among at least this many of the nearest tickets. */
 const SORTED_BATCH = 64;

@@ -1,14 +1,14 @@
 // Asked about every candidate at every step of a search, hence the plain loops.
-import { accepts } from "../query/index.js";
-import { type Party, type Player, TOLERANCE } from "../rules/lineup.js";
-import type { Latency } from "../rules/model.js";
-import type { Check } from "./branches.js";
+import { accepts } from "../../query/index.js";
+import { type Party, type Player, TOLERANCE } from "../../rules/lineup.js";
+import type { Latency } from "../../rules/model.js";
+import type { Profile, Range } from "../catalog/profile.js";
+import type { Meter } from "../meter.js";
+import type { Check } from "../plan/branches.js";
+import type { BranchPlan } from "../plan/plan.js";
+import { OWN_QUERY, SAME_PLAYER, THEIR_QUERY } from "../tally.js";
 import { SEVERAL_TEAMS, teamFor } from "./fit.js";
-import type { Meter } from "./meter.js";
-import type { BranchPlan } from "./plan.js";
-import type { Profile, Range } from "./profile.js";
 import type { Quota } from "./quotas.js";
-import { OWN_QUERY, SAME_PLAYER, THEIR_QUERY } from "./tally.js";
 import { lineupOf } from "./verdict.js";
 
 /** A number whose values in a match must lie within `width` of each other, and not above `ceiling`. */

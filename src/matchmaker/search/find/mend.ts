@@ -1,8 +1,8 @@
-import { accepts } from "../query/index.js";
-import type { Locations } from "../rules/locations.js";
+import { accepts } from "../../query/index.js";
+import type { Locations } from "../../rules/locations.js";
+import type { Profile } from "../catalog/profile.js";
+import { due, type Task } from "../meter.js";
 import type { Found, Seating, Trial } from "./hunt.js";
-import { due, type Task } from "./meter.js";
-import type { Profile } from "./profile.js";
 import { stageQuotas } from "./quotas.js";
 import { lineupOf, locate, missOf } from "./verdict.js";
 

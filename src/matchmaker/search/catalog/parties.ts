@@ -1,8 +1,8 @@
 // Turns an entry's players into what rules read: shared string lists, and latencies by city.
-import { aggregate, type Party, type Player } from "../rules/lineup.js";
-import type { Aggregation, RuleSet, SharedList } from "../rules/model.js";
+import { aggregate, type Party, type Player } from "../../rules/lineup.js";
+import type { Aggregation, RuleSet, SharedList } from "../../rules/model.js";
+import type { EntryPlayer, Place } from "../types.js";
 import type { Ticket } from "./ticket.js";
-import type { EntryPlayer, Place } from "./types.js";
 
 const UNKNOWN: ReadonlyMap<string, number> = new Map();
 const NO_LATENCIES = { avg: UNKNOWN, min: UNKNOWN, max: UNKNOWN };

@@ -1,8 +1,8 @@
 // Works out, once for a pool, how to index tickets and what to check at each stage of a rule set.
-import type { Millis } from "../../util/time.js";
-import { compileLocate, type Locate, readsLatency } from "../rules/locations.js";
-import { pathsOf, plainRules, type Rule, type RuleSet, type Sort, type Stage, type Team } from "../rules/model.js";
-import { fewestPlayers, mostPlayers } from "../rules/read-teams.js";
+import type { Millis } from "../../../util/time.js";
+import { compileLocate, type Locate, readsLatency } from "../../rules/locations.js";
+import { pathsOf, plainRules, type Rule, type RuleSet, type Sort, type Stage, type Team } from "../../rules/model.js";
+import { fewestPlayers, mostPlayers } from "../../rules/read-teams.js";
 import { balancedAttribute, chooseAxis, choosePartition, columnId } from "./axis.js";
 import {
   type Branch,

@@ -1,10 +1,10 @@
-import { isObject } from "../../util/json.js";
-import { affinity } from "../query/index.js";
-import { aggregate, partyValue } from "../rules/lineup.js";
-import type { Aggregation, Sort } from "../rules/model.js";
-import type { Plan } from "./plan.js";
-import type { Profile } from "./profile.js";
-import { isOlder } from "./ticket.js";
+import { isObject } from "../../../util/json.js";
+import { affinity } from "../../query/index.js";
+import { aggregate, partyValue } from "../../rules/lineup.js";
+import type { Aggregation, Sort } from "../../rules/model.js";
+import type { Profile } from "../catalog/profile.js";
+import { isOlder } from "../catalog/ticket.js";
+import type { Plan } from "../plan/plan.js";
 
 /** The order in which an anchor wants its candidates. */
 export interface Preference {

@@ -1,6 +1,6 @@
-import { compileRule, type Miss } from "../rules/judge.js";
-import { readsLatency } from "../rules/locations.js";
-import { type Latency, pathsOf, type Rule, type Team } from "../rules/model.js";
+import { compileRule, type Miss } from "../../rules/judge.js";
+import { readsLatency } from "../../rules/locations.js";
+import { type Latency, pathsOf, type Rule, type Team } from "../../rules/model.js";
 import { commonListsOf, type Headcount, headcountsOf, lastingPartsOf, type Spread, spreadsOf } from "./facts.js";
 
 export interface Check {

@@ -1,10 +1,10 @@
 // Chooses which candidates play: as many as possible, and of those the ones that the anchor prefers.
-import type { Team } from "../rules/model.js";
+import type { Team } from "../../rules/model.js";
+import type { Profile } from "../catalog/profile.js";
+import { due, type Task } from "../meter.js";
 import { Draft } from "./draft.js";
 import { finish } from "./finish.js";
 import { type Found, givesUp, type Trial } from "./hunt.js";
-import { due, type Task } from "./meter.js";
-import type { Profile } from "./profile.js";
 import { headcountQuotas, packingQuotas, stageQuotas } from "./quotas.js";
 import { shapeOf } from "./shapes.js";
 

@@ -1,16 +1,16 @@
 // A short cut for matches of two lone players, the busiest kind of queue. It finds what the general search would,
 // for a small part of the cost: no candidates are listed, and rules that the indexes have proved are not run.
-import type { Millis } from "../../util/time.js";
-import { accepts } from "../query/index.js";
-import type { Lineup } from "../rules/lineup.js";
+import type { Millis } from "../../../util/time.js";
+import { accepts } from "../../query/index.js";
+import type { Lineup } from "../../rules/lineup.js";
+import { isOlder, propertiesOf, type Ticket } from "../catalog/ticket.js";
+import type { Meter } from "../meter.js";
+import { type Plan, type StagePlan, stageOfMatch } from "../plan/plan.js";
+import { OWN_QUERY, THEIR_QUERY } from "../tally.js";
+import type { Entry, Match } from "../types.js";
 import type { Grounds } from "./hunt.js";
-import type { Meter } from "./meter.js";
-import { type Plan, type StagePlan, stageOfMatch } from "./plan.js";
 import type { Proposal } from "./proposal.js";
 import { groupsAskedFor } from "./routes.js";
-import { OWN_QUERY, THEIR_QUERY } from "./tally.js";
-import { isOlder, propertiesOf, type Ticket } from "./ticket.js";
-import type { Entry, Match } from "./types.js";
 import { fastestFirst, locate, passes } from "./verdict.js";
 
 /** It cannot pause, so after this many steps it leaves the rest to the general search. */

@@ -1,8 +1,8 @@
-import type { Query } from "../query/index.js";
+import type { Query } from "../../query/index.js";
+import { fastestOf, fastestTag, itemsOf, itemTag, locationTag, propertyTag } from "../catalog/tags.js";
+import type { Bucket, Group } from "../catalog/ticket.js";
+import type { BranchPlan } from "../plan/plan.js";
 import type { Hunt } from "./hunt.js";
-import type { BranchPlan } from "./plan.js";
-import { fastestOf, fastestTag, itemsOf, itemTag, locationTag, propertyTag } from "./tags.js";
-import type { Bucket, Group } from "./ticket.js";
 
 /** One thing that all players of a match could have in common: a location, or an item of a list. */
 export interface Route {

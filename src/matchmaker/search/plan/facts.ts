@@ -1,9 +1,9 @@
 // What the search can learn from the form of a rule. A fact is only ever a necessary condition, used to skip what
 // cannot work. Finished line-ups are judged by the rules themselves, so a form that is not recognised costs only time.
-import { compileRule } from "../rules/judge.js";
-import { type Player, TOLERANCE } from "../rules/lineup.js";
-import type { Aggregation, Distance, Expression, MeasuringRule, Path, Rule, Team } from "../rules/model.js";
-import { pathOf } from "../rules/model.js";
+import { compileRule } from "../../rules/judge.js";
+import { type Player, TOLERANCE } from "../../rules/lineup.js";
+import type { Aggregation, Distance, Expression, MeasuringRule, Path, Rule, Team } from "../../rules/model.js";
+import { pathOf } from "../../rules/model.js";
 
 /** An attribute as a rule reads it: by the party's aggregate, or else player by player. */
 export interface Column {

@@ -1,10 +1,10 @@
 // Conditions on sums over the tickets of a match. They let the search pick a roster that teams can be dealt from.
-import type { Team } from "../rules/model.js";
+import type { Team } from "../../rules/model.js";
+import type { Profile } from "../catalog/profile.js";
+import { MOST_TAGGED_TRAITS, traitTag } from "../catalog/tags.js";
+import type { BranchPlan, StagePlan } from "../plan/plan.js";
+import { TEAM_SIZES } from "../tally.js";
 import type { Trial } from "./hunt.js";
-import type { BranchPlan, StagePlan } from "./plan.js";
-import type { Profile } from "./profile.js";
-import { MOST_TAGGED_TRAITS, traitTag } from "./tags.js";
-import { TEAM_SIZES } from "./tally.js";
 
 /** The weights of a match's tickets add up to between `min` and `max`. Where `min` is set, weight is at most size. */
 export interface Quota {

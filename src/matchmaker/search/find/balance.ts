@@ -1,6 +1,6 @@
+import type { Profile } from "../catalog/profile.js";
+import { due, type Task } from "../meter.js";
 import type { Seating, Trial } from "./hunt.js";
-import { due, type Task } from "./meter.js";
-import type { Profile } from "./profile.js";
 
 interface Side {
   readonly index: number;

@@ -1,11 +1,12 @@
 // Collects the candidates for an anchor: the nearest that could each share a match with it.
+
+import { step, walkFrom } from "../catalog/lane.js";
+import type { Profile } from "../catalog/profile.js";
+import type { Group, Ticket } from "../catalog/ticket.js";
+import { due, type Task } from "../meter.js";
 import type { Draft } from "./draft.js";
 import { NORMAL, type Trial } from "./hunt.js";
-import { step, walkFrom } from "./lane.js";
-import { due, type Task } from "./meter.js";
 import type { Preference } from "./preference.js";
-import type { Profile } from "./profile.js";
-import type { Group, Ticket } from "./ticket.js";
 
 export interface Wanted {
   /** Holds the anchor alone. */

@@ -1,11 +1,11 @@
-import type { Millis } from "../../util/time.js";
-import type { Properties, Query } from "../query/index.js";
-import { type Party, type Player, partyValue } from "../rules/lineup.js";
-import type { Column } from "./facts.js";
+import type { Millis } from "../../../util/time.js";
+import type { Properties, Query } from "../../query/index.js";
+import { type Party, type Player, partyValue } from "../../rules/lineup.js";
+import type { Column } from "../plan/facts.js";
+import type { BranchPlan, Plan } from "../plan/plan.js";
+import type { Entry } from "../types.js";
 import type { Parties } from "./parties.js";
-import type { BranchPlan, Plan } from "./plan.js";
 import { propertiesOf, queryOf, type Ticket } from "./ticket.js";
-import type { Entry } from "./types.js";
 
 /** What the general search reads of a ticket, worked out once. */
 export interface Profile {

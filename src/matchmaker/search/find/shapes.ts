@@ -1,7 +1,7 @@
-import type { Player } from "../rules/lineup.js";
-import type { Team } from "../rules/model.js";
+import type { Player } from "../../rules/lineup.js";
+import type { Team } from "../../rules/model.js";
+import { due, type Task } from "../meter.js";
 import type { Trial } from "./hunt.js";
-import { due, type Task } from "./meter.js";
 
 const MOST_SHAPES = 400;
 const ANYONE: Player = { userId: "", attributes: {} };

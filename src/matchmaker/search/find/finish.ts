@@ -1,11 +1,11 @@
-import type { Team } from "../rules/model.js";
+import type { Team } from "../../rules/model.js";
+import type { Profile } from "../catalog/profile.js";
+import { due, type Task } from "../meter.js";
+import { TEAM_SIZES } from "../tally.js";
 import { balance } from "./balance.js";
 import { Dealer } from "./dealer.js";
 import { type Found, givesUp, type Seating, type Trial } from "./hunt.js";
 import { mend } from "./mend.js";
-import { due, type Task } from "./meter.js";
-import type { Profile } from "./profile.js";
-import { TEAM_SIZES } from "./tally.js";
 import { lineupOf, locate, passes } from "./verdict.js";
 
 /** Looks for teams in which a roster passes every rule. With `spares`, it may then exchange members for those. */

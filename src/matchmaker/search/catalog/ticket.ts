@@ -1,9 +1,9 @@
-import type { Millis } from "../../util/time.js";
-import type { Properties, Query } from "../query/index.js";
-import type { Party } from "../rules/lineup.js";
+import type { Millis } from "../../../util/time.js";
+import type { Properties, Query } from "../../query/index.js";
+import type { Party } from "../../rules/lineup.js";
+import type { Entry } from "../types.js";
 import type { Lane, Link } from "./lane.js";
 import type { Profile } from "./profile.js";
-import type { Entry } from "./types.js";
 
 /** An entry inside the pool. It starts small, because most tickets of a busy duel queue need nothing more. */
 export interface Ticket {

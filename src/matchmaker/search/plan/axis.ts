@@ -1,5 +1,5 @@
 // Chooses the attributes that tickets are filed, sorted and balanced by.
-import { type Distance, pathOf, plainRules, type RuleSet } from "../rules/model.js";
+import { type Distance, pathOf, plainRules, type RuleSet } from "../../rules/model.js";
 import type { Branch } from "./branches.js";
 import type { Column, Spread } from "./facts.js";
 

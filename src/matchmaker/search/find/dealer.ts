@@ -1,9 +1,9 @@
 // Deals a roster into teams, by backtracking with its own stack so that it can pause and go on to the next deal.
-import type { Player } from "../rules/lineup.js";
-import type { Team } from "../rules/model.js";
+import type { Player } from "../../rules/lineup.js";
+import type { Team } from "../../rules/model.js";
+import type { Profile } from "../catalog/profile.js";
+import { due, type Task } from "../meter.js";
 import { givesUp, type Seating, type Trial } from "./hunt.js";
-import { due, type Task } from "./meter.js";
-import type { Profile } from "./profile.js";
 
 interface Side {
   readonly index: number;

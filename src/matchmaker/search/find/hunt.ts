@@ -1,11 +1,11 @@
-import type { Millis } from "../../util/time.js";
-import type { Locations } from "../rules/locations.js";
-import type { Catalog } from "./catalog.js";
-import type { Meter } from "./meter.js";
-import type { BranchPlan, StagePlan } from "./plan.js";
-import type { Profile } from "./profile.js";
-import type { Tally } from "./tally.js";
-import type { Bucket } from "./ticket.js";
+import type { Millis } from "../../../util/time.js";
+import type { Locations } from "../../rules/locations.js";
+import type { Catalog } from "../catalog/catalog.js";
+import type { Profile } from "../catalog/profile.js";
+import type { Bucket } from "../catalog/ticket.js";
+import type { Meter } from "../meter.js";
+import type { BranchPlan, StagePlan } from "../plan/plan.js";
+import type { Tally } from "../tally.js";
 
 /** How hard one search tries. Finding a match is NP-hard, so in all but small pools it must give up somewhere. */
 export interface Effort {

@@ -1,6 +1,6 @@
-import type { BranchPlan } from "./plan.js";
-import type { Profile } from "./profile.js";
-import { TEAM_SIZES } from "./tally.js";
+import type { Profile } from "../catalog/profile.js";
+import type { BranchPlan } from "../plan/plan.js";
+import { TEAM_SIZES } from "../tally.js";
 
 export const SEVERAL_TEAMS = -1;
 
