@@ -1,5 +1,6 @@
 import * as v from "valibot";
 import type { Env } from "./env.js";
+import { SubscriptionStatus, subscriptionStatuses } from "./events/admin.js";
 import { FleetStatus, fleetStatus } from "./fleet/status.js";
 import { games } from "./game/game.js";
 import { readDirectory } from "./lobby/directory.js";
@@ -13,6 +14,7 @@ export const Status = v.object({
   queues: v.array(QueueView),
   games: v.object({ placing: v.number(), active: v.number() }),
   lobbies: v.object({ public: v.number() }),
+  subscriptions: v.array(SubscriptionStatus),
   ...FleetStatus.entries,
 });
 
@@ -27,6 +29,7 @@ export function readStatus(env: Env): v.InferOutput<typeof Status> {
     queues: listQueues(env),
     games: { placing, active: live.length - placing },
     lobbies: { public: readDirectory(env).length },
+    subscriptions: subscriptionStatuses(env),
     ...fleet,
     warnings: [
       ...fleet.warnings,

@@ -1,4 +1,6 @@
 import type { Env } from "./env.js";
+import { dispatcherRole } from "./events/dispatcher.js";
+import { sendBatchHandler } from "./events/send.js";
 import { claims } from "./fleet/claims.js";
 import { powerHandlers } from "./fleet/power.js";
 import { recallHandler } from "./fleet/recall.js";
@@ -49,6 +51,7 @@ export function rolesOf(env: Env): Role[] {
     placerRole(env),
     watcherRole(env),
     attendanceRole(env, () => [hostedGameWatch(env), lobbyWatch(env)]),
+    dispatcherRole(env),
     sweeperRole(env, SWEEPS, () => Math.min(30, env.settings.fleet.keep_seconds / 2) * SECOND),
     ...courierRoles(env, {
       handlers: () => [
@@ -58,12 +61,13 @@ export function rolesOf(env: Env): Role[] {
         sendRosterHandler(env),
         callbackHandler(env),
         growHandler(env),
+        sendBatchHandler(env),
         ...powerHandlers(env),
       ],
-      // No errand makes more than two calls to ODIN and two to a game server.
+      // No errand makes more than two calls to ODIN and two to a game server, or sends events for more than 9 s.
       longestErrand: () => {
         const { api_timeout_seconds, hand_over_timeout_seconds } = env.settings.fleet;
-        return (2 * api_timeout_seconds + 2 * hand_over_timeout_seconds + 2) * SECOND;
+        return (Math.max(2 * api_timeout_seconds + 2 * hand_over_timeout_seconds, 9) + 2) * SECOND;
       },
     }),
   ];

@@ -1,4 +1,5 @@
 import * as v from "valibot";
+import { SubscriptionConfigs } from "../events/subscriptions.js";
 import {
   anyObject,
   closedObject,
@@ -80,6 +81,7 @@ export const QueueConfig = closedObject({
   placement: v.optional(PlacementPolicy, {}),
   stored_attributes: v.optional(anyObject, {}),
   game: v.optional(GameSetup, {}),
+  custom_event_data: v.optional(textOf(0, 256)),
 });
 
 const percentage = v.pipe(v.string(), v.regex(/^[1-9]\d?%$/, expected('a percentage from "1%" to "99%"')));
@@ -126,4 +128,5 @@ export const Config = closedObject({
   lobbies: v.optional(LobbyConfig, {}),
   player_hosting: v.optional(PlayerHostingConfig, {}),
   scaling: v.optional(listOf(ScalingConfig, 0, 100), []),
+  subscriptions: v.optional(SubscriptionConfigs, []),
 });

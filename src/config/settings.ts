@@ -1,4 +1,5 @@
 import type * as v from "valibot";
+import { loadSubscriptions, type Subscription, subscriptionWarnings } from "../events/subscriptions.js";
 import { checkListQuery, type ServerFilter } from "../fleet/query.js";
 import { compileRuleSet, type RuleSet } from "../matchmaker/rules/index.js";
 import { messageOf } from "../util/errors.js";
@@ -30,6 +31,7 @@ export interface Settings extends Variables {
   readonly lobbies: LobbyConfig;
   readonly playerHosting: PlayerHostingConfig;
   readonly scaling: readonly ScalingConfig[];
+  readonly subscriptions: readonly Subscription[];
   readonly warnings: readonly string[];
 }
 
@@ -51,6 +53,7 @@ export function loadSettings(variables: Variables, readFile: ReadFile): Settings
   const config = checked(source, check(Config, source.value));
   checkScaling(source, config.scaling);
   const queues = Object.entries(config.queues).map(([name, value]) => loadQueue(source, name, value, readFile));
+  const subscriptions = checked(source, loadSubscriptions(config.subscriptions, variables.all));
   return {
     ...variables,
     fleet: config.fleet,
@@ -58,7 +61,11 @@ export function loadSettings(variables: Variables, readFile: ReadFile): Settings
     lobbies: config.lobbies,
     playerHosting: config.player_hosting,
     scaling: config.scaling,
-    warnings: queues.flatMap((queue) => queue.ruleSet.warnings),
+    subscriptions,
+    warnings: [
+      ...queues.flatMap((queue) => queue.ruleSet.warnings),
+      ...subscriptionWarnings(config.subscriptions, subscriptions),
+    ],
   };
 }
 

@@ -8,6 +8,8 @@ export interface Variables {
   readonly signingKey: string;
   /** Absent means `odin.json`, which then need not exist. */
   readonly configFile: string | undefined;
+  /** All of runtime.env, for settings that name a variable of their own. */
+  readonly all: Readonly<Record<string, string | undefined>>;
 }
 
 const DEFAULT_API_URL = "https://fleet.4players.io/api";
@@ -46,5 +48,6 @@ export function readVariables(
     apiUrl: apiUrl.replace(/\/+$/, ""),
     signingKey: env.ODIN_SIGNING_KEY || hmacHex(apiToken, "nakama-odin-fleet"),
     configFile: read("ODIN_CONFIG"),
+    all: env,
   };
 }

@@ -2,6 +2,7 @@ import type { Env } from "../env.js";
 import type { Collection } from "../nakama/storage/collection.js";
 import type { Transaction } from "../nakama/storage/transaction.js";
 import { type Millis, SECOND } from "../util/time.js";
+import { emitUseChange } from "./events.js";
 import { PLACER } from "./server.js";
 
 /** Names one claim on one server. A server's later claims have other ids, so late work for this one does nothing. */
@@ -46,7 +47,9 @@ export function getClaim(tx: Transaction, { server_id, claim_id }: ClaimRef): Cl
 }
 
 export function updateUse(env: Env, tx: Transaction, serverId: string, change: Partial<ServerUse>): void {
-  const use = { ...getUse(tx, serverId), ...change };
+  const before = getUse(tx, serverId);
+  const use = { ...before, ...change };
+  emitUseChange(env, tx, serverId, before, use);
   tx.put(claims, serverId, {
     ...use,
     expires_at: use.claim ? undefined : env.now() + env.settings.fleet.keep_seconds * SECOND,

@@ -1,4 +1,5 @@
 import { Refusal } from "../util/errors.js";
+import { checksum } from "../util/ids.js";
 import { canonicalJson } from "../util/json.js";
 import { type OdinServer, readServer, type ServerPage } from "./odin/wire.js";
 import type { ListQuery } from "./query.js";
@@ -55,19 +56,16 @@ export function listFrom<T>(source: Source<T>, start: Position, limit: number): 
 }
 
 export function writeCursor({ afterId, page, skip }: Position, query: ListQuery): string {
-  return [afterId, page, skip, checksum(query)].join("-");
+  return [afterId, page, skip, fingerprint(query)].join("-");
 }
 
 export function readCursor(cursor: string, query: ListQuery): Position {
   const [, afterId, page, skip, sum] = /^(\d{1,16})-([1-9]\d{0,5})-(\d{1,9})-(\w+)$/.exec(cursor) ?? [];
-  if (sum === checksum(query)) return { afterId: Number(afterId), page: Number(page), skip: Number(skip) };
+  if (sum === fingerprint(query)) return { afterId: Number(afterId), page: Number(page), skip: Number(skip) };
   const cause = sum === undefined ? "this is not a cursor" : "this cursor belongs to another query";
   throw new Refusal("invalid_argument", `cursor: ${cause}. Pass the one from the last reply, with the same query.`);
 }
 
-function checksum({ filter }: ListQuery): string {
-  const text = canonicalJson({ ...filter, terms: filter.terms.map(canonicalJson).sort() });
-  let sum = 0;
-  for (let index = 0; index < text.length; index++) sum = (Math.imul(sum, 31) + text.charCodeAt(index)) >>> 0;
-  return sum.toString(36);
+function fingerprint({ filter }: ListQuery): string {
+  return checksum(canonicalJson({ ...filter, terms: filter.terms.map(canonicalJson).sort() }));
 }

@@ -29,6 +29,14 @@ export const FleetStatus = v.object({
       busy: v.number(),
       starting: v.number(),
       stopped: v.number(),
+      decisions: v.array(
+        v.object({
+          time: v.string(),
+          start: v.array(v.string()),
+          stop: v.array(v.string()),
+          grow_to: v.optional(v.number()),
+        }),
+      ),
       error: v.optional(v.string()),
     }),
   ),
@@ -85,11 +93,12 @@ function scalingStatus(env: Env, members: readonly Member[]): FleetStatus["scali
   return scaling.map(({ deployment_id, min, max }) => {
     const own = members.filter(({ server }) => server.deployment_id === deployment_id);
     const { idle, busy, starting, stopped } = takeCensus(own, 0, fleet.start_timeout_seconds * SECOND, now);
-    const refusal = env.store.get(scalings, String(deployment_id))?.refusal;
+    const { refusal, decisions: stored = [] } = env.store.get(scalings, String(deployment_id)) ?? {};
+    const decisions = stored.map(({ at, ...decision }) => ({ time: isoTime(at), ...decision }));
     const refused =
       refusal && now < refusal.retry_at ? `${refusal.message} Next try at ${isoTime(refusal.retry_at)}.` : undefined;
     const error = own.length === 0 ? "No server of this app belongs to this deployment. Check deployment_id." : refused;
-    return { deployment_id, min, max, idle: idle.length, busy, starting, stopped: stopped.length, error };
+    return { deployment_id, min, max, idle: idle.length, busy, starting, stopped: stopped.length, decisions, error };
   });
 }
 

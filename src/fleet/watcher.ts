@@ -2,6 +2,7 @@ import type { Env } from "../env.js";
 import type { Role, Worker } from "../nakama/workers/worker.js";
 import { canonicalJson } from "../util/json.js";
 import { type Millis, SECOND } from "../util/time.js";
+import { emitListChange } from "./events.js";
 import { OdinClient, parsePage } from "./odin/client.js";
 import { attempt, OdinError } from "./odin/errors.js";
 import { type Place, readServer, type ServerPage } from "./odin/wire.js";
@@ -113,7 +114,11 @@ class Watcher implements Worker {
           servers,
           batch.map(([id]) => id),
         ),
-      (tx, [id, server]) => (server ? tx.put(servers, id, server) : tx.remove(servers, id)),
+      (tx, [id, server]) => {
+        emitListChange(this.env, tx, tx.get(servers, id), server);
+        if (server) tx.put(servers, id, server);
+        else tx.remove(servers, id);
+      },
     );
     for (const [id, server] of changes) {
       if (server) this.stored.set(id, server);

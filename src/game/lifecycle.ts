@@ -6,6 +6,7 @@ import { Refusal } from "../util/errors.js";
 import { SECOND } from "../util/time.js";
 import { sendRoster } from "./briefing.js";
 import { postCallback } from "./callbacks.js";
+import { emitGameChange } from "./events.js";
 import { type Game, type GameReason, games, type Player } from "./game.js";
 import { players, updatePlayer } from "./players.js";
 import { GAME_NOTIFICATION, viewerOf } from "./view.js";
@@ -28,6 +29,7 @@ export type GameOrder = Pick<Game, "origin" | "max_players"> &
   Partial<
     Pick<
       Game,
+      | "game_id"
       | "queue"
       | "hosting"
       | "position"
@@ -57,7 +59,7 @@ export function draftGame(env: Env, order: GameOrder): Game {
     ticket_ids: [],
     auto_backfill: "off",
     ...order,
-    game_id: env.crypto.uuid(),
+    game_id: order.game_id ?? env.crypto.uuid(),
     state: "PLACING",
     created_at: now,
     deadline: now + env.settings.fleet.placement_timeout_seconds * SECOND,
@@ -79,7 +81,9 @@ export function openGame(
 ): Saved<Game> {
   tx.assumeAbsent(games, game.game_id);
   pointToGame(env, tx, seated, game);
-  return tx.put(games, game.game_id, game);
+  const saved = tx.put(games, game.game_id, game);
+  emitGameChange(env, tx, saved, true);
+  return saved;
 }
 
 export function pointToGame(env: Env, tx: Transaction, userIds: readonly string[], { game_id, hosting }: Game): void {
@@ -130,6 +134,7 @@ export function saveGame(env: Env, tx: Transaction, before: Game, after: Game): 
   const hasNewHost = game.host?.term !== before.host?.term || game.host?.descriptor !== before.host?.descriptor;
   const isNews = hasNewState || hasNewHost || (hasNewRoster && userIdsOf(before).join() !== userIdsOf(game).join());
   if (isNews) {
+    if (hasNewState || hasNewRoster) emitGameChange(env, tx, game, hasNewState);
     tx.afterCommit(() => {
       const view = viewerOf(env, game);
       for (const userId of new Set([...userIdsOf(before), ...userIdsOf(game)])) {

@@ -6,6 +6,7 @@ import { type GameView, viewerOf } from "../game/view.js";
 import type { Saved } from "../nakama/storage/collection.js";
 import type { Transaction } from "../nakama/storage/transaction.js";
 import { SECOND } from "../util/time.js";
+import { emitSuccess, emitTicketChange } from "./events.js";
 import { sendMatched } from "./matched-envelope.js";
 import { ENDINGS, isWaiting, nextTicket, type Ticket, type TicketEvent, tickets } from "./ticket.js";
 import { TICKET_NOTIFICATION, ticketView } from "./ticket-view.js";
@@ -34,6 +35,7 @@ export function applyEvent(
   const next = nextTicket(ticket, event, env.now(), env.settings.fleet.keep_seconds * SECOND);
   if (!next) return ticket;
   const saved = tx.put(tickets, ticket.ticket_id, next);
+  emitTicketChange(env, tx, saved);
   tx.afterCommit(() => notifyPlayers(env, saved, viewer));
   const lobbyId = lobbyOf(saved);
   if (lobbyId !== undefined && !isWaiting(saved))
@@ -57,6 +59,7 @@ export function concludeTickets(env: Env, tx: Transaction, ticketIds: readonly s
   const concluded = ticketIds
     .flatMap((id) => tx.get(tickets, id) ?? [])
     .map((ticket) => applyEvent(env, tx, ticket, event, viewer));
+  if (!reason && concluded.length > 0) emitSuccess(env, tx, concluded, game);
   if (!reason && concluded.some((ticket) => ticket.stock))
     tx.afterCommit(() => sendMatched(env, game, concluded, viewer));
 }

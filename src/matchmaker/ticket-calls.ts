@@ -8,6 +8,7 @@ import type { Saved } from "../nakama/storage/collection.js";
 import type { Transaction } from "../nakama/storage/transaction.js";
 import { Refusal } from "../util/errors.js";
 import { anyObject, closedObject, flag, listOf, textLike, textOf, userId } from "../util/schema.js";
+import { emitAnswer } from "./events.js";
 import { type Applicant, draftTicket, findQueue, openTicket } from "./intake.js";
 import { applyEvent } from "./lifecycle.js";
 import { ENDINGS, hasPlayer, isWaiting, type Ticket, tickets } from "./ticket.js";
@@ -129,6 +130,7 @@ export function answerProposal(
     if (!proposal) throw new Refusal("conflict", `the ticket is ${status}, so there is no match to accept or decline.`);
     if (env.now() >= proposal.deadline) throw new Refusal("conflict", "the time to answer has run out.");
     const userIds = userId === undefined ? ticket.players.map((player) => player.user_id) : [userId];
+    if (!accept || userIds.some((it) => !proposal.accepted.includes(it))) emitAnswer(env, tx, ticket, userIds, accept);
     const answered = applyEvent(
       env,
       tx,

@@ -39,6 +39,8 @@ export interface Pairing {
 export interface Proposal extends Pairing {
   id: string;
   tickets: number;
+  /** For events, which name every ticket. Absent without subscriptions, and in a match so large that it would be dear. */
+  ticket_ids?: string[];
   deadline: Millis;
   accepted: string[];
 }
@@ -64,6 +66,8 @@ export interface Ticket {
   query?: string;
   estimated_wait_seconds?: number;
   proposal?: Proposal;
+  /** Its latest match. A new game has its match's id. */
+  match_id?: string;
   game_id?: string;
   ended_at?: Millis;
   expires_at?: Millis;
@@ -100,7 +104,7 @@ export type TicketEvent =
   | { type: "search"; estimate: number | undefined }
   | { type: "propose"; proposal: Proposal }
   | { type: "accept"; userIds: readonly string[] }
-  | { type: "place"; gameId: string }
+  | { type: "place"; matchId: string; gameId: string }
   | { type: "complete" }
   | { type: "end"; ending: Ending };
 
@@ -128,10 +132,16 @@ export function nextTicket(ticket: Ticket, event: TicketEvent, now: Millis, keep
   switch (event.type) {
     case "search":
       if (status !== "QUEUED" && status !== "REQUIRES_ACCEPTANCE") return undefined;
-      return { ...ticket, status: "SEARCHING", proposal: undefined, estimated_wait_seconds: event.estimate };
+      return {
+        ...ticket,
+        status: "SEARCHING",
+        match_id: undefined,
+        proposal: undefined,
+        estimated_wait_seconds: event.estimate,
+      };
     case "propose":
       return status === "SEARCHING"
-        ? { ...ticket, status: "REQUIRES_ACCEPTANCE", proposal: event.proposal }
+        ? { ...ticket, status: "REQUIRES_ACCEPTANCE", proposal: event.proposal, match_id: event.proposal.id }
         : undefined;
     case "accept": {
       const news = event.userIds.filter((userId) => !proposal?.accepted.includes(userId));
@@ -141,7 +151,7 @@ export function nextTicket(ticket: Ticket, event: TicketEvent, now: Millis, keep
     }
     case "place":
       if (status !== "SEARCHING" && status !== "REQUIRES_ACCEPTANCE") return undefined;
-      return { ...ticket, status: "PLACING", proposal: undefined, game_id: event.gameId };
+      return { ...ticket, status: "PLACING", proposal: undefined, match_id: event.matchId, game_id: event.gameId };
     case "complete":
       return status === "PLACING" ? { ...ended(), status: "COMPLETED" } : undefined;
     case "end": {

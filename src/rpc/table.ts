@@ -1,5 +1,6 @@
 import * as v from "valibot";
 import type { Env } from "../env.js";
+import * as events from "../events/admin.js";
 import * as fleet from "../fleet/manager.js";
 import { type Activity, spendAllowance } from "../game/allowances.js";
 import { HostRequest, hostGame } from "../game/hosting/host-calls.js";
@@ -105,6 +106,20 @@ export const RPCS = {
     request: fleet.DrainRequest,
     reply: fleet.ManagedInstance,
     handle: fleet.drainInstance,
+  }),
+  odin_event_list: rpc({
+    access: "admin",
+    summary: "Lists events that are not delivered yet, oldest first.",
+    request: events.EventListRequest,
+    reply: events.EventList,
+    handle: events.listDeliveries,
+  }),
+  odin_event_resend: rpc({
+    access: "admin",
+    summary: "Tries undelivered events again now, those that have failed included.",
+    request: events.ResendRequest,
+    reply: events.Resent,
+    handle: events.resendDeliveries,
   }),
   odin_ticket_explain: rpc({
     access: "admin",

@@ -34,7 +34,8 @@ export interface StackOptions {
   fleet?: object;
   queues?: object;
   scaling?: object[];
-  /** More files beside the bundle. One named odin.json replaces the three above. */
+  subscriptions?: object[];
+  /** More files beside the bundle. One named odin.json replaces the keys above. */
   files?: Record<string, string | Buffer>;
   env?: Record<string, string>;
   settings?: HostSettings;
@@ -62,6 +63,7 @@ export class Stack {
       fleet,
       queues = { duel: { rule_set: DUEL } },
       scaling,
+      subscriptions,
       files,
       env,
       settings,
@@ -74,7 +76,7 @@ export class Stack {
     const outfile = join(this.folder, "index.js");
     if (entry) await build({ entryPoints: [fileURLToPath(entry)], outfile, plugins: [odinPlugin()] });
     else await cp(BUNDLE, outfile);
-    const config = { fleet: { refresh_seconds: 0.2, ...fleet }, queues, scaling };
+    const config = { fleet: { refresh_seconds: 0.2, ...fleet }, queues, scaling, subscriptions };
     for (const [name, content] of Object.entries({ "odin.json": JSON.stringify(config, null, 2), ...files })) {
       await this.writeFile(name, content);
     }

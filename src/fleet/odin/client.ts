@@ -3,8 +3,9 @@ import type { Env } from "../../env.js";
 import type { HttpMethod } from "../../nakama/host.js";
 import { type HttpReply, isSuccess } from "../../nakama/http.js";
 import { type JsonObject, tryParseJson } from "../../util/json.js";
+import { readRetryAfter } from "../../util/retry-after.js";
 import { backOff, type Millis, SECOND } from "../../util/time.js";
-import { errorOf, OdinError, pausedError, readRetryAfter, type Subject } from "./errors.js";
+import { errorOf, OdinError, pausedError, type Subject } from "./errors.js";
 import { type Deployment, type OdinServer, readDeployment, readPage, readServer, type ServerPage } from "./wire.js";
 
 export type ListParameters = NonNullable<operations["listServers"]["parameters"]["query"]>;

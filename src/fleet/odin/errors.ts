@@ -4,8 +4,6 @@ import { isObject, tryParseJson } from "../../util/json.js";
 import { quote } from "../../util/spelling.js";
 import { backOff, type Millis, SECOND } from "../../util/time.js";
 
-const LONGEST_RETRY_AFTER: Millis = 600 * SECOND;
-
 /** What a call was about, so that an error can name the setting that is most likely wrong. */
 export interface Subject {
   /** Completes "may not …". */
@@ -43,13 +41,6 @@ export function attempt<T>(call: () => T): T | OdinError {
     if (error instanceof OdinError) return error;
     throw error;
   }
-}
-
-/** `Retry-After` is a number of seconds or a date. */
-export function readRetryAfter(header: string | undefined, now: Millis): Millis {
-  if (header === undefined) return 0;
-  const wait = /^\s*\d+(\.\d+)?\s*$/.test(header) ? Number(header) * SECOND : Date.parse(header) - now;
-  return wait > 0 ? Math.min(wait, LONGEST_RETRY_AFTER) : 0;
 }
 
 export function pausedError(status: number, wait: Millis): OdinError {

@@ -1,4 +1,5 @@
 import type { Env } from "../../env.js";
+import { emit } from "../../events/emit.js";
 import type { Collection } from "../../nakama/storage/collection.js";
 import type { Transaction } from "../../nakama/storage/transaction.js";
 import { type Conclusion, DONE, type ErrandHandler, ErrandKind } from "../../nakama/workers/errands.js";
@@ -6,6 +7,13 @@ import { type Millis, SECOND } from "../../util/time.js";
 import { OdinClient } from "../odin/client.js";
 import { attempt, OdinError } from "../odin/errors.js";
 import { PLACER } from "../server.js";
+
+export interface Decision {
+  at: Millis;
+  start: string[];
+  stop: string[];
+  grow_to?: number;
+}
 
 /** What scaling must remember about one deployment. */
 export interface Scaling {
@@ -15,12 +23,15 @@ export interface Scaling {
   surplus_since?: Millis;
   /** ODIN said no to more servers. We do not ask again before `retry_at`. */
   refusal?: { message: string; at: Millis; retry_at: Millis };
+  /** The latest few, newest last, for admins to see. */
+  decisions?: Decision[];
 }
 
 export const scalings: Collection<Scaling> = { name: "odin_scaling", format: 1, followers: () => [PLACER] };
 
 const grow = new ErrandKind<{ deployment_id: number; tries: number }>("grow");
 const REFUSAL_WAIT: Millis = 600 * SECOND;
+const DECISIONS_KEPT = 10;
 const LONGEST_WAIT: Millis = 30 * SECOND;
 
 export function updateScaling(tx: Transaction, deploymentId: number, change: Scaling): void {
@@ -35,6 +46,12 @@ export function beginGrowth(env: Env, tx: Transaction, deployment_id: number, ta
   grow.post(env, tx, { deployment_id, tries: 0 });
 }
 
+export function noteDecision(env: Env, tx: Transaction, deployment_id: number, decision: Omit<Decision, "at">): void {
+  const before = tx.get(scalings, String(deployment_id))?.decisions ?? [];
+  updateScaling(tx, deployment_id, { decisions: [...before, { ...decision, at: env.now() }].slice(-DECISIONS_KEPT) });
+  emit(env, tx, () => ({ type: "ScalingDecided", detail: { deployment_id, ...decision } }));
+}
+
 /** Logs a refusal once, however often it is repeated, and holds off further growth. */
 export function noteRefusal(env: Env, tx: Transaction, deploymentId: number, { message, status }: OdinError): void {
   const now = env.now();
@@ -43,10 +60,11 @@ export function noteRefusal(env: Env, tx: Transaction, deploymentId: number, { m
   // Any refusal but the plan's is likely to pass, as when the deployment is still busy with its last change.
   const wait = status === 402 ? REFUSAL_WAIT : 10 * SECOND;
   updateScaling(tx, deploymentId, { refusal: { message, at: isRepeat ? before.at : now, retry_at: now + wait } });
-  if (!isRepeat)
-    tx.afterCommit(() =>
-      env.log.error(`Scaling cannot add servers: ${message}`, { deployment_id: String(deploymentId) }),
-    );
+  if (isRepeat) return;
+  emit(env, tx, () => ({ type: "ScalingRefused", detail: { deployment_id: deploymentId, message } }));
+  tx.afterCommit(() =>
+    env.log.error(`Scaling cannot add servers: ${message}`, { deployment_id: String(deploymentId) }),
+  );
 }
 
 export function growHandler(env: Env): ErrandHandler {

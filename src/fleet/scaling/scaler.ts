@@ -7,7 +7,7 @@ import type { GameNeeds } from "../idle-servers.js";
 import { start, stop } from "../power.js";
 import type { FleetView } from "../view.js";
 import { type Member, shareDemand, takeCensus } from "./census.js";
-import { beginGrowth, type Scaling, scalings, updateScaling } from "./deployments.js";
+import { beginGrowth, noteDecision, type Scaling, scalings, updateScaling } from "./deployments.js";
 import { type Plan, planScaling } from "./plan.js";
 
 const PERIOD: Millis = 500;
@@ -74,6 +74,7 @@ export class Scaler {
         if (ref) stop.post(env, tx, { ...ref, only_if_idle: true });
       }
       if (growTo !== undefined) beginGrowth(env, tx, deployment_id, growTo);
+      if (acts) noteDecision(env, tx, deployment_id, { start: plan.start, stop: plan.stop, grow_to: growTo });
     });
     if (!acts) return;
     const growth = growTo === undefined ? "" : `, growing to ${growTo}`;

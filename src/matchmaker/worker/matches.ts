@@ -8,6 +8,7 @@ import { viewerOf } from "../../game/view.js";
 import type { Saved } from "../../nakama/storage/collection.js";
 import type { Transaction } from "../../nakama/storage/transaction.js";
 import { SECOND } from "../../util/time.js";
+import { emitAcceptanceEnd, emitMatchFound } from "../events.js";
 import { applyEvent, concludeTickets, lobbyOf } from "../lifecycle.js";
 import { waitEstimate } from "../queue-stats.js";
 import { ENDINGS, type Ending, isAccepted, isSearching, type Pairing, type Ticket, tickets } from "../ticket.js";
@@ -19,6 +20,8 @@ export interface FoundMatch extends Omit<Pairing, "team"> {
   /** Its rank among the matches of one search, so that the oldest tickets get a server first. */
   position: number;
 }
+
+const MOST_LISTED_TICKETS = 40;
 
 interface Member {
   ticket: Saved<Ticket>;
@@ -38,13 +41,17 @@ export function commitMatch(env: Env, tx: Transaction, queue: Queue, match: Foun
     team,
     ticket: applyEvent(env, tx, ticket, { type: "search", estimate }),
   }));
+  const id = env.crypto.uuid();
+  emitMatchFound(env, tx, id, searching);
   if (queue.acceptance_timeout_seconds === undefined) {
-    host(env, tx, queue, searching, match);
+    host(env, tx, queue, searching, { ...match, id });
     return;
   }
   const { locations, backfill } = match;
   const deadline = env.now() + queue.acceptance_timeout_seconds * SECOND;
-  const proposal = { id: env.crypto.uuid(), tickets: members.length, deadline, accepted: [], locations, backfill };
+  const isListed = env.settings.subscriptions.length > 0 && members.length <= MOST_LISTED_TICKETS;
+  const ticket_ids = isListed ? match.entries.map((entry) => entry.id) : undefined;
+  const proposal = { id, ticket_ids, tickets: members.length, deadline, accepted: [], locations, backfill };
   for (const { ticket, team } of searching)
     applyEvent(env, tx, ticket, { type: "propose", proposal: { ...proposal, team } });
 }
@@ -70,6 +77,8 @@ export function settleProposal(
   const isUnanimous = isWhole && members.every(({ ticket }) => isAccepted(ticket));
   if (isWhole && !isUnanimous && env.now() < proposal.deadline) return;
 
+  const left = members.map(({ ticket }) => ticket);
+  emitAcceptanceEnd(env, tx, proposal, left, isUnanimous ? "Accepted" : isWhole ? "TimedOut" : "Rejected");
   const present = members.filter(({ ticket }) => !cancelIfGone(env, tx, ticket));
   if (isUnanimous && present.length === members.length && isBackfillOpen(tx, proposal)) {
     host(env, tx, queue, members, { ...proposal, position: 0 });
@@ -115,7 +124,7 @@ function host(
   tx: Transaction,
   queue: Queue,
   members: readonly Member[],
-  match: Omit<FoundMatch, "entries">,
+  match: Omit<FoundMatch, "entries"> & { id: string },
 ): void {
   const players = members.flatMap(({ ticket, team }) =>
     ticket.players.map(({ user_id, attributes, latencies }): Player => ({ user_id, team, attributes, latencies })),
@@ -126,12 +135,14 @@ function host(
   const lobby_ids = lobbies.length > 0 ? [...new Set(lobbies)] : undefined;
   if (running) {
     const joined = seatBackfill(env, tx, { ...running, lobby_ids }, players);
-    for (const { ticket } of members) applyEvent(env, tx, ticket, { type: "place", gameId: joined.game_id });
+    for (const { ticket } of members)
+      applyEvent(env, tx, ticket, { type: "place", matchId: match.id, gameId: joined.game_id });
     concludeTickets(env, tx, ticket_ids, joined);
     return;
   }
   const automatic = queue.replace_leavers ? "always" : "until_full";
   const draft = draftGame(env, {
+    game_id: match.id,
     origin: "queue",
     queue: queue.name,
     hosting: queue.hosting,
@@ -146,7 +157,8 @@ function host(
   });
   const game = openGame(env, tx, draft);
   const viewer = viewerOf(env, game);
-  for (const { ticket } of members) applyEvent(env, tx, ticket, { type: "place", gameId: game.game_id }, viewer);
+  for (const { ticket } of members)
+    applyEvent(env, tx, ticket, { type: "place", matchId: match.id, gameId: game.game_id }, viewer);
   if (game.hosting === "none") startUnhosted(env, tx, game);
   if (game.hosting === "player") saveHosted(env, tx, game, game);
 }

@@ -4,6 +4,7 @@ import { Feed } from "../../nakama/storage/feed.js";
 import type { Transaction } from "../../nakama/storage/transaction.js";
 import type { Role, Worker } from "../../nakama/workers/worker.js";
 import { type Millis, SECOND } from "../../util/time.js";
+import { shareRuleCounts } from "../events.js";
 import { applyEvent } from "../lifecycle.js";
 import { queueStats, STATS_KEY, shareWaitEstimate, waitEstimate } from "../queue-stats.js";
 import type { Match } from "../search/index.js";
@@ -160,6 +161,9 @@ class Matchmaker implements Worker {
     const { env } = this;
     if (env.now() < this.nextStats) return;
     this.nextStats = env.now() + SECOND / 2;
+    if (env.settings.subscriptions.length > 0) {
+      for (const [name, { pool }] of this.room.queues) shareRuleCounts(env, name, pool.rejections());
+    }
     const queues = [...this.room.queues.values()].map((queue) => queue.stats);
     const text = JSON.stringify(queues);
     if (text === this.storedStats) return;

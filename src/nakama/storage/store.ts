@@ -173,6 +173,8 @@ function guarded<T>(call: () => T): T {
   try {
     return call();
   } catch (error) {
+    if (/malformed cursor/i.test(messageOf(error)))
+      throw new Refusal("invalid_argument", "cursor: this is not a cursor. Pass the one from the last reply.");
     throw new StorageDown(messageOf(error));
   }
 }

@@ -34,6 +34,7 @@ export class Transaction {
   private readonly slots = new Map<string, Slot>();
   private unread: Slot[] = [];
   private readonly effects: (() => void)[] = [];
+  private numbers = 0;
 
   constructor(private readonly read: (keys: StorageKey[]) => StorageObject[]) {}
 
@@ -73,6 +74,11 @@ export class Transaction {
   /** Persist, then notify: runs once the writes are stored, and never if they are not. */
   afterCommit(effect: () => void): void {
     this.effects.push(effect);
+  }
+
+  /** Counts up from 0, to order records that are made in the same millisecond. */
+  nextNumber(): number {
+    return this.numbers++;
   }
 
   toCommit(): Commit {

@@ -1,0 +1,146 @@
+import * as v from "valibot";
+import type { Env } from "../env.js";
+import { isRecordOf } from "../nakama/storage/collection.js";
+import { Refusal } from "../util/errors.js";
+import { plainCopy } from "../util/json.js";
+import { anyObject, closedObject, integerFrom, listOf, oneOf, textOf } from "../util/schema.js";
+import { quote, suggestName } from "../util/spelling.js";
+import { isoTime, SECOND } from "../util/time.js";
+import { type Delivery, deliveries, endpoints, NEW_ENDPOINT } from "./records.js";
+import { subscriptionName } from "./subscriptions.js";
+
+export const SubscriptionStatus = v.object({
+  name: v.string(),
+  host: v.string(),
+  /** False while the endpoint does not answer, or answers 408, 429 or 5xx. */
+  up: v.boolean(),
+  delivered: v.number(),
+  dropped: v.number(),
+  last_error: v.optional(v.string()),
+  retry_time: v.optional(v.string()),
+});
+
+export function subscriptionStatuses(env: Env): v.InferOutput<typeof SubscriptionStatus>[] {
+  const { subscriptions } = env.settings;
+  const stored = subscriptions.length === 0 ? undefined : env.store.all(endpoints);
+  return subscriptions.map(({ name, host }) => {
+    const { failures, delivered, dropped, last_error, retry_at } = stored?.get(name) ?? NEW_ENDPOINT;
+    return {
+      name,
+      host,
+      up: failures === 0,
+      delivered,
+      dropped,
+      last_error,
+      retry_time: failures > 0 ? isoTime(retry_at) : undefined,
+    };
+  });
+}
+
+const STATUSES = ["pending", "failed"] as const;
+const choice = { subscription: v.optional(subscriptionName), cursor: v.optional(textOf(0, 1000)) };
+
+export const EventListRequest = closedObject({
+  ...choice,
+  status: v.optional(oneOf(STATUSES)),
+  limit: v.optional(integerFrom(1, 200), 50),
+});
+export const EventList = v.object({
+  deliveries: v.array(
+    v.object({
+      subscription: v.string(),
+      event_id: v.string(),
+      status: v.picklist(STATUSES),
+      attempts: v.number(),
+      last_error: v.optional(v.string()),
+      event: anyObject,
+    }),
+  ),
+  cursor: v.string(),
+});
+export const ResendRequest = closedObject({ ...choice, event_ids: v.optional(listOf(textOf(1, 36), 1, 1000)) });
+export const Resent = v.object({ resent: v.number(), cursor: v.string() });
+
+const SCAN_TIME = 3 * SECOND;
+
+/** Events that are not delivered yet, oldest first. */
+export function listDeliveries(
+  env: Env,
+  request: v.InferOutput<typeof EventListRequest>,
+): v.InferOutput<typeof EventList> {
+  const { status, limit } = request;
+  const found: v.InferOutput<typeof EventList>["deliveries"] = [];
+  const cursor = scan(
+    env,
+    request,
+    () => limit - found.length,
+    (page) => {
+      for (const { subscription, event_id, attempts, last_error, body, ...delivery } of page.values()) {
+        if (status === undefined || status === delivery.status)
+          found.push({ subscription, event_id, status: delivery.status, attempts, last_error, event: body });
+      }
+    },
+  );
+  return { deliveries: found, cursor };
+}
+
+/** Makes failed and waiting deliveries due now, each with its full time to retry. */
+export function resendDeliveries(env: Env, request: v.InferOutput<typeof ResendRequest>): v.InferOutput<typeof Resent> {
+  const { event_ids } = request;
+  const names = new Set(env.settings.subscriptions.map(({ name }) => name));
+  let resent = 0;
+  const cursor = scan(
+    env,
+    request,
+    () => 100,
+    (page) => {
+      const chosen = [...page]
+        .filter(([, it]) => names.has(it.subscription) && (event_ids?.includes(it.event_id) ?? true))
+        .map(([key]) => key);
+      resent += env.store.transact((tx) => {
+        tx.prefetch(deliveries, chosen);
+        const now = env.now();
+        const kept = chosen.filter((key) => {
+          const delivery = tx.get(deliveries, key);
+          if (!delivery) return false;
+          tx.put(deliveries, key, { ...delivery, status: "pending", since: now, next_try: now, attempts: 0 });
+          const endpoint = tx.get(endpoints, delivery.subscription);
+          if (endpoint && endpoint.retry_at > now)
+            tx.put(endpoints, delivery.subscription, { ...endpoint, retry_at: now });
+          return true;
+        });
+        return kept.length;
+      });
+    },
+  );
+  return { resent, cursor };
+}
+
+/** Visits pages of deliveries until there is no `room` or no time. Returns where to go on, or "" at the end. */
+function scan(
+  env: Env,
+  { subscription, cursor }: { subscription?: string; cursor?: string },
+  room: () => number,
+  visit: (page: Map<string, Delivery>) => void,
+): string {
+  const names = env.settings.subscriptions.map(({ name }) => name);
+  if (subscription !== undefined && !names.includes(subscription)) {
+    throw new Refusal(
+      "not_found",
+      `there is no subscription ${quote(subscription)}. ${suggestName(subscription, names)}`,
+    );
+  }
+  const until = env.now() + SCAN_TIME;
+  let next = cursor || undefined;
+  do {
+    const page = env.store.page(deliveries.name, room(), next);
+    const records = new Map<string, Delivery>();
+    for (const { key, value } of page.objects) {
+      const delivery = subscription === undefined || value.subscription === subscription ? plainCopy(value) : undefined;
+      if (isRecordOf(deliveries, delivery)) records.set(key, delivery);
+    }
+    visit(records);
+    next = page.cursor;
+  } while (next && room() > 0 && env.now() < until);
+  return next ?? "";
+}

@@ -1,0 +1,158 @@
+import type { Env } from "../env.js";
+import { Feed } from "../nakama/storage/feed.js";
+import type { Role, Worker } from "../nakama/workers/worker.js";
+import { Agenda } from "../util/agenda.js";
+import { Line } from "../util/line.js";
+import { type Millis, SECOND } from "../util/time.js";
+import { type Delivery, DISPATCHER, deliveries, type Endpoint, endpoints, NEW_ENDPOINT } from "./records.js";
+import { sendBatch } from "./send.js";
+import type { Subscription } from "./subscriptions.js";
+
+const BATCH_SIZE = 50;
+const BATCHES_PER_ENDPOINT = 4;
+/** Of all couriers, so that most are always left for games; and of those, for endpoints that are down. */
+const MOST_BATCHES = 16;
+const MOST_BATCHES_TO_DOWN_ENDPOINTS = 4;
+const FAILED_KEPT: Millis = 7 * 86_400 * SECOND;
+
+/** The worker that decides which deliveries go out when. Couriers do the sending. */
+export function dispatcherRole(env: Env): Role {
+  return { name: DISPATCHER, ticksPerSecond: 5, start: () => new Dispatcher(env) };
+}
+
+/** Keys start with their event's time, so their order is the order of events. */
+const oldestFirst = (a: string, b: string): number => (a < b ? -1 : a > b ? 1 : 0);
+
+interface Backlog {
+  all: Line<string>;
+  due: Line<string>;
+}
+
+class Dispatcher implements Worker {
+  private readonly feed: Feed;
+  private readonly endpoints = new Map<string, Endpoint | undefined>();
+  private readonly backlogs = new Map<string, Backlog>();
+  private readonly backlogOf = new Map<string, Backlog>();
+  private readonly retries: Agenda;
+  private readonly expiries: Agenda;
+  private turn = 0;
+
+  constructor(private readonly env: Env) {
+    this.retries = new Agenda(env.now());
+    this.expiries = new Agenda(env.now());
+    this.feed = new Feed(env, DISPATCHER);
+    this.feed.follow(endpoints, (name, endpoint) => this.endpoints.set(name, endpoint));
+    this.feed.follow(deliveries, (key, delivery) => this.note(key, delivery));
+  }
+
+  tick(): void {
+    const { subscriptions } = this.env.settings;
+    this.feed.catchUp();
+    for (const key of this.retries.takeDue(this.env.now())) this.backlogOf.get(key)?.due.set(key, key);
+    this.expire();
+    // Each tick starts with another subscription, so that none is always last for a courier.
+    const first = this.turn++ % Math.max(1, subscriptions.length);
+    for (const subscription of [...subscriptions.slice(first), ...subscriptions.slice(0, first)]) {
+      const backlog = this.backlogs.get(subscription.name);
+      if (!backlog || backlog.all.size === 0) continue;
+      this.trim(subscription, backlog);
+      while (backlog.due.size > 0 && this.maySend(subscription.name) && this.send(subscription.name, backlog));
+    }
+  }
+
+  private note(key: string, delivery: Delivery | undefined): void {
+    this.backlogOf.get(key)?.due.delete(key);
+    this.retries.set(key, undefined);
+    this.expiries.set(key, delivery && this.expiryOf(delivery));
+    if (!delivery) {
+      this.backlogOf.get(key)?.all.delete(key);
+      this.backlogOf.delete(key);
+      return;
+    }
+    const backlog = this.backlogs.get(delivery.subscription) ?? {
+      all: new Line(oldestFirst),
+      due: new Line(oldestFirst),
+    };
+    this.backlogs.set(delivery.subscription, backlog);
+    this.backlogOf.set(key, backlog);
+    backlog.all.set(key, key);
+    if (delivery.status === "failed") return;
+    if (delivery.next_try <= this.env.now()) backlog.due.set(key, key);
+    else this.retries.set(key, delivery.next_try);
+  }
+
+  /** When a pending delivery counts as failed, or a failed one is deleted. */
+  private expiryOf({ subscription, status, since }: Delivery): Millis {
+    const retrySeconds = this.env.settings.subscriptions.find(({ name }) => name === subscription)?.retry_seconds ?? 0;
+    return since + retrySeconds * SECOND + (status === "failed" ? FAILED_KEPT : 0);
+  }
+
+  private expire(): void {
+    const { env } = this;
+    env.store.transactEach(
+      this.expiries.takeDue(env.now()),
+      (tx, keys) => tx.prefetch(deliveries, keys),
+      (tx, key) => {
+        const delivery = tx.get(deliveries, key);
+        // One that was resent meanwhile is in the inbox, with its new time.
+        if (!delivery || env.now() < this.expiryOf(delivery)) return;
+        if (delivery.status === "failed") tx.remove(deliveries, key);
+        else tx.put(deliveries, key, { ...delivery, status: "failed" });
+      },
+    );
+  }
+
+  private trim({ name, max_backlog }: Subscription, backlog: Backlog): void {
+    const { env } = this;
+    const oldest = firstOf(backlog.all.values(), Math.min(500, backlog.all.size - max_backlog), () => true);
+    if (oldest.length === 0) return;
+    env.store.transact((tx) => {
+      tx.prefetch(deliveries, oldest);
+      const endpoint = tx.get(endpoints, name) ?? NEW_ENDPOINT;
+      const dropped = oldest.filter((key) => tx.get(deliveries, key)).length;
+      for (const key of oldest) tx.remove(deliveries, key);
+      tx.put(endpoints, name, { ...endpoint, dropped: endpoint.dropped + dropped });
+      if (endpoint.dropped > 0 || dropped === 0) return;
+      tx.afterCommit(() =>
+        env.log.error(`The backlog is past ${max_backlog} events, so the oldest are dropped.`, { subscription: name }),
+      );
+    });
+  }
+
+  private maySend(name: string): boolean {
+    const { batches, failures, retry_at } = this.endpoints.get(name) ?? NEW_ENDPOINT;
+    if (this.env.now() < retry_at || batches.length >= (failures > 0 ? 1 : BATCHES_PER_ENDPOINT)) return false;
+    let all = 0;
+    let down = 0;
+    for (const endpoint of this.endpoints.values()) {
+      all += endpoint?.batches.length ?? 0;
+      if (endpoint?.failures) down += endpoint.batches.length;
+    }
+    return all < MOST_BATCHES && (failures === 0 || down < MOST_BATCHES_TO_DOWN_ENDPOINTS);
+  }
+
+  /** A second batch goes out only when it is full, so events arrive in order for as long as the endpoint keeps up. */
+  private send(name: string, backlog: Backlog): boolean {
+    const { env } = this;
+    const { batches } = this.endpoints.get(name) ?? NEW_ENDPOINT;
+    const taken = new Set(batches.flatMap(({ keys }) => keys));
+    const keys = firstOf(backlog.due.values(), BATCH_SIZE, (key) => !taken.has(key));
+    if (keys.length < (batches.length === 0 ? 1 : BATCH_SIZE)) return false;
+    env.store.transact((tx) => {
+      const endpoint = tx.get(endpoints, name) ?? NEW_ENDPOINT;
+      const batch = env.crypto.uuid();
+      tx.put(endpoints, name, { ...endpoint, batches: [...endpoint.batches, { id: batch, keys }] });
+      sendBatch.post(env, tx, { subscription: name, batch });
+    });
+    return true;
+  }
+}
+
+function firstOf(keys: Iterable<string>, count: number, accept: (key: string) => boolean): string[] {
+  const found: string[] = [];
+  for (const key of keys) {
+    if (found.length >= count) break;
+    if (accept(key)) found.push(key);
+  }
+  return found;
+}

@@ -1,0 +1,89 @@
+import * as v from "valibot";
+import type { JsonPath } from "../config/json-file.js";
+import { checksum } from "../util/ids.js";
+import { own } from "../util/json.js";
+import {
+  closedObject,
+  httpUrl,
+  integerFrom,
+  listOf,
+  type Mistake,
+  numberFrom,
+  oneOf,
+  textLike,
+} from "../util/schema.js";
+import { quote, suggestName } from "../util/spelling.js";
+import { compileFilterPolicy, type FilterPolicy } from "./filter/index.js";
+
+const MOST_SUBSCRIPTIONS = 200;
+const ATTRIBUTES = ["type", "queue", "location"];
+
+export const subscriptionName = textLike(/^[\w-]{1,60}$/, '1 to 60 letters, digits, "_" or "-"');
+
+const SubscriptionConfig = closedObject({
+  url: httpUrl,
+  name: v.optional(subscriptionName),
+  filter_policy: v.optional(v.unknown()),
+  filter_policy_scope: v.optional(oneOf(["MessageAttributes", "MessageBody"] as const), "MessageAttributes"),
+  /** The variable in runtime.env that holds its signing key. */
+  key_variable: v.optional(textLike(/^\w{1,100}$/, "the name of a variable")),
+  timeout_seconds: v.optional(numberFrom(0.1, 8), 5),
+  retry_seconds: v.optional(numberFrom(1, 604_800), 86_400),
+  max_backlog: v.optional(integerFrom(1, 100_000), 10_000),
+});
+export const SubscriptionConfigs = listOf(SubscriptionConfig, 0, MOST_SUBSCRIPTIONS);
+type SubscriptionConfig = v.InferOutput<typeof SubscriptionConfig>;
+
+export interface Subscription
+  extends Pick<SubscriptionConfig, "url" | "timeout_seconds" | "retry_seconds" | "max_backlog"> {
+  readonly name: string;
+  /** The URL without its path, query or password, any of which may be a secret. */
+  readonly host: string;
+  readonly filter: FilterPolicy;
+  /** Absent: the module's signing key. */
+  readonly key: string | undefined;
+}
+
+export function loadSubscriptions(
+  configs: readonly SubscriptionConfig[],
+  variables: Readonly<Record<string, string | undefined>>,
+): { value: Subscription[]; mistakes?: undefined } | { mistakes: Mistake[] } {
+  const mistakes: Mistake[] = [];
+  const subscriptions: Subscription[] = [];
+  configs.forEach((config, index) => {
+    const at: JsonPath = ["subscriptions", index];
+    const { url, filter_policy, filter_policy_scope, key_variable, timeout_seconds, retry_seconds, max_backlog } =
+      config;
+    // The name ties stored deliveries to their subscription, so the default must outlast a change of order or policy.
+    const repeats = configs.slice(0, index).filter((other) => other.url === url).length;
+    const name = config.name ?? `hook-${checksum(url)}${repeats > 0 ? `-${repeats + 1}` : ""}`;
+    if (subscriptions.some((other) => other.name === name))
+      mistakes.push({ path: [...at, "name"], message: `${quote(name)} is used twice.` });
+    const key = key_variable === undefined ? undefined : own(variables, key_variable);
+    if (key_variable !== undefined && !key) {
+      mistakes.push({ path: [...at, "key_variable"], message: `${key_variable} is not set in Nakama's runtime.env.` });
+    }
+    const filter = compileFilterPolicy(filter_policy, filter_policy_scope, [...at, "filter_policy"]);
+    if (filter.mistakes) mistakes.push(...filter.mistakes);
+    else {
+      const host = url.replace(/^(\w+:\/\/)(?:[^/?#]*@)?([^/?#]*).*$/, "$1$2");
+      subscriptions.push({ name, url, host, key, filter: filter.value, timeout_seconds, retry_seconds, max_backlog });
+    }
+  });
+  return mistakes.length > 0 ? { mistakes } : { value: subscriptions };
+}
+
+/** A policy on an attribute that no event has is valid in SNS, and most likely a mistake. */
+export function subscriptionWarnings(
+  configs: readonly SubscriptionConfig[],
+  loaded: readonly Subscription[],
+): string[] {
+  return loaded.flatMap(({ name, filter }, index) =>
+    (configs[index]?.filter_policy_scope === "MessageAttributes" ? filter.keys : [])
+      .filter((key) => !ATTRIBUTES.includes(key))
+      .map(
+        (key) =>
+          `Subscription ${name} filters on the attribute ${quote(key)}, which no event has. ${suggestName(key, ATTRIBUTES)}`,
+      ),
+  );
+}

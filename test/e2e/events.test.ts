@@ -1,0 +1,208 @@
+import { createServer } from "node:http";
+import { text } from "node:stream/consumers";
+import { Webhook } from "standardwebhooks";
+import { expect, onTestFinished, test } from "vitest";
+import { closeHttp, listen } from "../../sdk/server/listen.js";
+import { DUEL, eventually, gameIn, ownStack, ticketIn } from "../support/stack.js";
+
+const KEY = "a key for the events, with ü in it";
+
+/** An endpoint that checks every delivery with an independent Standard Webhooks library. */
+async function endpoint(answer = () => 204, key = KEY) {
+  const tries = [];
+  const http = createServer(async (request, response) => {
+    const event = new Webhook(Buffer.from(key).toString("base64")).verify(await text(request), request.headers);
+    const status = answer(event);
+    tries.push({ event, status, id: request.headers["webhook-id"], at: Date.now() });
+    if (status !== "hang") response.writeHead(status).end();
+  });
+  const url = `http://127.0.0.1:${await listen(http, { host: "127.0.0.1", port: 0 })}/hook?secret=in-the-url`;
+  onTestFinished(() => closeHttp(http));
+  const events = () => tries.filter(({ status }) => status < 300).map(({ event }) => event);
+  return {
+    url,
+    tries,
+    events,
+    types: () => events().map(({ detail }) => detail.type),
+    of: (type) => events().filter(({ detail }) => detail.type === type),
+  };
+}
+const subscribed = (subscriptions, more = {}) =>
+  ownStack({ subscriptions, ...more, env: { ODIN_SIGNING_KEY: KEY, ...more.env } }, (stack) =>
+    stack.odin.addServer({ program: stack.guide.program }),
+  );
+
+test("all eight FlexMatch events arrive signed and in its shapes, with those of games and servers", async () => {
+  const all = await endpoint();
+  const results = await endpoint(undefined, "its own key");
+  const nested = await endpoint();
+  const rule_set = {
+    ...DUEL,
+    playerAttributes: [{ name: "skill", type: "number", default: 1 }],
+    rules: [{ name: "close", type: "batchDistance", batchAttribute: "skill", maxDistance: 5 }],
+  };
+  const stack = await subscribed(
+    [
+      { url: all.url },
+      {
+        url: results.url,
+        key_variable: "RESULTS_KEY",
+        filter_policy: { type: [{ suffix: "Succeeded" }], queue: ["duel"], location: ["limburg"] },
+      },
+      {
+        url: nested.url,
+        filter_policy_scope: "MessageBody",
+        filter_policy: { detail: { game: { reason: [{ "anything-but": "finished" }] } } },
+      },
+    ],
+    {
+      env: { RESULTS_KEY: "its own key" },
+      fleet: { placement_timeout_seconds: 3 },
+      queues: {
+        duel: { rule_set, acceptance_timeout_seconds: 30, custom_event_data: "season 3" },
+        brief: { rule_set, request_timeout_seconds: 0.3 },
+        plain: { rule_set },
+      },
+    },
+  );
+  const [server] = stack.odin.servers();
+  await eventually(all.types).toEqual(["ServerAdded"]);
+  const [a, b] = await stack.pair();
+  for (const bot of [a, b]) {
+    await ticketIn(bot, "REQUIRES_ACCEPTANCE");
+    await bot.rpc("odin_ticket_accept", { accept: true });
+  }
+  const game = await gameIn(a, "ACTIVE");
+  const unlucky = await stack.pair("plain");
+  await ticketIn(unlucky[0], "FAILED");
+  await stack.finish(game);
+  await a.rpc("odin_ticket_start", { queue: "brief" });
+  await b.rpc("odin_ticket_start", { queue: "plain" });
+  await b.rpc("odin_ticket_start", { queue: "plain" });
+  await b.rpc("odin_ticket_cancel", {});
+  await eventually(all.types).toEqual(
+    expect.arrayContaining(["MatchmakingTimedOut", "MatchmakingCancelled", "GameEnded", "ServerReleased"]),
+  );
+
+  expect(all.types().slice(0, 11)).toEqual([
+    "ServerAdded",
+    "MatchmakingSearching",
+    "MatchmakingSearching",
+    "PotentialMatchCreated",
+    "AcceptMatch",
+    "AcceptMatch",
+    "AcceptMatchCompleted",
+    "GameCreated",
+    "ServerClaimed",
+    "GameStarted",
+    "MatchmakingSucceeded",
+  ]);
+  const { ticket_id, start_time } = await ticketIn(a, "COMPLETED");
+  const { team } = game.players.find(({ user_id }) => user_id === a.userId);
+  const seated = { playerId: a.userId, team, playerSessionId: expect.stringMatching(/^psess-/) };
+  const [succeeded] = all.of("MatchmakingSucceeded");
+  expect(succeeded).toEqual({
+    version: "0",
+    id: all.tries.find(({ event }) => event === succeeded).id,
+    "detail-type": "GameLift Matchmaking Event",
+    source: "aws.gamelift",
+    account: String(stack.odin.appId),
+    time: expect.stringMatching(/Z$/),
+    region: "odin",
+    resources: [expect.stringMatching(/:matchmakingconfiguration\/duel$/)],
+    detail: {
+      type: "MatchmakingSucceeded",
+      matchId: game.game_id,
+      customEventData: "season 3",
+      tickets: [{ ticketId: ticket_id, startTime: start_time, players: [seated] }, expect.anything()],
+      gameSessionInfo: {
+        gameSessionArn: expect.stringContaining(game.game_id),
+        ipAddress: "127.0.0.1",
+        port: game.connection_info.port,
+        gameSessionLocation: "limburg",
+        computeName: String(server.id),
+        playerGatewayStatus: "DISABLED",
+        players: [seated, expect.objectContaining({ playerId: b.userId })],
+      },
+    },
+  });
+  const detailOf = (type, index = 0) => all.of(type)[index].detail;
+  expect(detailOf("MatchmakingSearching").estimatedWaitMillis).toBe("NOT_AVAILABLE");
+  expect(detailOf("PotentialMatchCreated")).toMatchObject({
+    matchId: game.game_id,
+    acceptanceRequired: true,
+    acceptanceTimeout: 30,
+  });
+  expect(detailOf("PotentialMatchCreated", 1)).toMatchObject({
+    acceptanceRequired: false,
+    ruleEvaluationMetrics: [{ ruleName: "close" }],
+  });
+  expect(detailOf("AcceptMatch").gameSessionInfo.players.map(({ accepted }) => accepted)).toEqual([true, undefined]);
+  expect(detailOf("AcceptMatchCompleted").acceptance).toBe("Accepted");
+  expect(detailOf("MatchmakingFailed")).toMatchObject({ reason: "NO_CAPACITY", matchId: unlucky[0].games[0].game_id });
+  expect(detailOf("MatchmakingTimedOut").reason).toBe("TimedOut");
+  expect(all.of("MatchmakingCancelled")).toHaveLength(1);
+  expect(JSON.stringify(all.events())).not.toMatch(/eyJ|seat_token/);
+
+  await eventually(results.events).toEqual([succeeded]);
+  await eventually(nested.types).toEqual(["GameFailed"]);
+  await eventually(() => stack.stored("odin_deliveries")).toEqual([]);
+});
+
+test("an event that was stored before kill -9 is delivered after it, with back-off and the same id", async () => {
+  let isUp = false;
+  const flaky = await endpoint(() => (isUp ? 200 : 503));
+  const stack = await subscribed([{ url: flaky.url, filter_policy: { type: ["MatchmakingSearching"] } }]);
+  await (await stack.player()).rpc("odin_ticket_start", { queue: "duel" });
+  await eventually(() => flaky.tries.length).toBe(3);
+  await stack.host.kill();
+  isUp = true;
+  await stack.host.start();
+  await eventually(flaky.types).toEqual(["MatchmakingSearching"]);
+  const [first, second, third] = flaky.tries.map(({ at }) => at);
+  expect([second - first >= 500, third - second >= 1000]).toEqual([true, true]);
+  expect(new Set(flaky.tries.map(({ id }) => id)).size).toBe(1);
+});
+
+test("a dead endpoint delays nothing else, its backlog is bounded, and an admin can see and resend what failed", async () => {
+  let isUp = false;
+  const dead = await endpoint(() => (isUp ? 200 : "hang"));
+  const picky = await endpoint(({ detail }) => (detail.type === "ServerAdded" ? 400 : 200));
+  const stack = await subscribed([
+    { url: dead.url, name: "dead", timeout_seconds: 2, retry_seconds: 3, max_backlog: 4 },
+    { url: picky.url },
+  ]);
+  await eventually(() => picky.tries.length).toBeGreaterThan(0);
+  await gameIn((await stack.pair())[0], "ACTIVE");
+  await eventually(picky.types).toContain("MatchmakingSucceeded");
+
+  const failed = async () =>
+    (await stack.admin("odin_event_list", { subscription: "dead", status: "failed" })).deliveries;
+  await eventually(async () => (await failed()).map(({ event }) => event.detail.type)).toEqual([
+    "GameCreated",
+    "ServerClaimed",
+    "GameStarted",
+    "MatchmakingSucceeded",
+  ]);
+  const { subscriptions } = await stack.status();
+  expect(subscriptions[0]).toMatchObject({
+    name: "dead",
+    up: false,
+    dropped: 4,
+    delivered: 0,
+    last_error: "no answer within 2000 ms",
+  });
+  expect(subscriptions[1]).toMatchObject({ up: true, delivered: 7, last_error: "status 400" });
+  expect(JSON.stringify(subscriptions) + stack.host.log()).not.toContain("in-the-url");
+
+  isUp = true;
+  const event_ids = [(await failed())[3].event_id];
+  expect(await stack.admin("odin_event_resend", { subscription: "dead", event_ids })).toEqual({
+    resent: 1,
+    cursor: "",
+  });
+  await eventually(dead.types).toEqual(["MatchmakingSucceeded"]);
+  await stack.admin("odin_event_resend", { subscription: "dead" });
+  await eventually(() => dead.types().length).toBe(4);
+  await expect(stack.admin("odin_event_list", { cursor: "nonsense" })).rejects.toThrow(/^invalid_argument: cursor/);
+});
