@@ -1,3 +1,4 @@
+import type { SettingsSource } from "./config/load.js";
 import type { Settings } from "./config/settings.js";
 import type { GameListener } from "./game/lifecycle.js";
 import type { Context, Logger, Nakama } from "./nakama/host.js";
@@ -9,7 +10,7 @@ export interface Installation {
   readonly options: OdinOptions;
   /** The parts above `game`, which hear of games without being imported by it. */
   readonly listeners: readonly GameListener[];
-  settings(ctx: Context, nk: Nakama): Settings;
+  readonly settings: SettingsSource;
 }
 
 /** The first argument of everything that has effects: the ports to Nakama, and how this module is set up. */
@@ -30,7 +31,11 @@ export class Env extends Ports {
 
   /** Read on first use, since a VM that only keeps workers alive has no need to compile rule sets. */
   get settings(): Settings {
-    this.loaded ??= this.installation.settings(this.call.ctx, this.call.nk);
+    this.loaded ??= this.installation.settings.current(this.call.ctx, this.call.nk);
     return this.loaded;
+  }
+
+  reloadSettings(): Settings {
+    return this.installation.settings.reload(this.call.ctx, this.call.nk);
   }
 }

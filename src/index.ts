@@ -1,5 +1,4 @@
-import { settingsInNakama } from "./config/load.js";
-import type { Settings } from "./config/settings.js";
+import { SettingsSource } from "./config/load.js";
 import { Env, type Installation } from "./env.js";
 import { type FleetManager, fleetManager } from "./fleet-manager.js";
 import { hostingListener } from "./game/hosting/hosted-game.js";
@@ -16,7 +15,7 @@ export type { OdinServer } from "./fleet/odin/wire.js";
 export type { FleetManager } from "./fleet-manager.js";
 export type { GameReport } from "./game/callbacks.js";
 export type { Context, Logger, Nakama } from "./nakama/host.js";
-export type { GameCallback, NakamaCall, OdinOptions } from "./options.js";
+export type { CandidateMatch, GameCallback, NakamaCall, OdinOptions, TicketPlayer, TicketRequest } from "./options.js";
 export { Refusal } from "./util/errors.js";
 
 declare global {
@@ -35,14 +34,10 @@ export interface Odin {
 
 /** Call it once, at the top level of the module: Nakama runs that in every VM, and `InitModule` in only one. */
 export function createOdin(options: OdinOptions = {}): Odin {
-  let settings: Settings | undefined;
   const installation: Installation = {
     options,
     listeners: [ticketListener, hostingListener, lobbyListener],
-    settings: (ctx, nk) => {
-      settings ??= settingsInNakama(ctx, nk);
-      return settings;
-    },
+    settings: new SettingsSource(),
   };
   globalThis.odinHandlers = createHandlers(installation);
 

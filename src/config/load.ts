@@ -1,23 +1,60 @@
 import { Cache } from "../nakama/cache.js";
 import { Crypto } from "../nakama/crypto.js";
 import type { Context, Nakama } from "../nakama/host.js";
+import { SETTINGS_STAMP } from "../nakama/workers/worker.js";
 import { messageOf } from "../util/errors.js";
-import { loadSettings, type Settings } from "./settings.js";
+import { loadSettings, type ReadFile, type Settings } from "./settings.js";
 import { readVariables } from "./variables.js";
 
+interface Loaded {
+  stamp: string;
+  /** JSON: the text of each file that was read, by path. */
+  files: string;
+  settings: Settings;
+}
+
 /**
- * Every VM builds the settings for itself, some of them days after the start. The first to read a file shares its
- * text, so that an edit on disk can neither split the VMs nor break a running Nakama.
+ * One VM's settings. Every VM builds them for itself, some days after the start, so the files are read from disk once
+ * and shared through the cache. An edit on disk then changes nothing until a reload has found it valid.
  */
-export function settingsInNakama(ctx: Context, nk: Nakama): Settings {
-  const cache = new Cache(nk);
+export class SettingsSource {
+  private loaded: Loaded | undefined;
+
+  current(ctx: Context, nk: Nakama): Settings {
+    const cache = new Cache(nk);
+    const stamp = cache.text(SETTINGS_STAMP);
+    const { loaded } = this;
+    if (loaded && loaded.stamp === stamp) return loaded.settings;
+    const files = cache.text("settings_files");
+    if (stamp === undefined || files === undefined) return loaded ? this.share(cache, loaded) : this.reload(ctx, nk);
+    const texts = new Map<string, string>(JSON.parse(files));
+    const settings = build(ctx, nk, (path) => texts.get(path));
+    this.loaded = { stamp, files, settings };
+    return settings;
+  }
+
+  /** Reads the files again. If they hold a mistake it throws, and the settings stay as they were. */
+  reload(ctx: Context, nk: Nakama): Settings {
+    const texts = new Map<string, string>();
+    const settings = build(ctx, nk, (path) => {
+      const text = texts.get(path) ?? readFromDisk(nk, path);
+      if (text !== undefined) texts.set(path, text);
+      return text;
+    });
+    const files = JSON.stringify([...texts]);
+    return this.share(new Cache(nk), { stamp: new Crypto(nk).hmacHex("settings", files), files, settings });
+  }
+
+  private share(cache: Cache, loaded: Loaded): Settings {
+    cache.put("settings_files", loaded.files);
+    cache.put(SETTINGS_STAMP, loaded.stamp);
+    this.loaded = loaded;
+    return loaded.settings;
+  }
+}
+
+function build(ctx: Context, nk: Nakama, readFile: ReadFile): Settings {
   const crypto = new Crypto(nk);
-  const readFile = (path: string): string | undefined => {
-    if (cache.number(`file:${path}`) !== undefined) return undefined;
-    const text = cache.text(`file:${path}`) ?? readFromDisk(nk, path);
-    cache.put(`file:${path}`, text ?? 0);
-    return text;
-  };
   return loadSettings(
     readVariables(ctx.env, (key, text) => crypto.hmacHex(key, text)),
     readFile,

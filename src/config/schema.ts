@@ -105,13 +105,18 @@ const LobbyConfig = closedObject({
   hosting: v.optional(listOf(oneOf(LOBBY_HOSTINGS), 0, 2), [...LOBBY_HOSTINGS]),
   offline_seconds: v.optional(numberFrom(0.5, DAY), 60),
   invitation_seconds: v.optional(numberFrom(0.5, DAY), 300),
-  /** Each player's allowances. */
+});
+
+/** Each player's allowances. */
+const Limits = closedObject({
+  tickets_per_minute: v.optional(perMinute, 60),
   joins_per_minute: v.optional(perMinute, 60),
   finds_per_minute: v.optional(perMinute, 120),
   updates_per_minute: v.optional(perMinute, 300),
   invitations_per_minute: v.optional(perMinute, 30),
   messages_per_minute: v.optional(perMinute, 600),
 });
+export type Limits = v.InferOutput<typeof Limits>;
 export type LobbyConfig = v.InferOutput<typeof LobbyConfig>;
 
 const PlayerHostingConfig = closedObject({
@@ -126,6 +131,7 @@ export const Config = closedObject({
   fleet: v.optional(FleetConfig, {}),
   queues: v.optional(anyObject, {}),
   lobbies: v.optional(LobbyConfig, {}),
+  limits: v.optional(Limits, {}),
   player_hosting: v.optional(PlayerHostingConfig, {}),
   scaling: v.optional(listOf(ScalingConfig, 0, 100), []),
   subscriptions: v.optional(SubscriptionConfigs, []),

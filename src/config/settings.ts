@@ -10,6 +10,7 @@ import { FileError, type JsonPath, type JsonSource, parseJsonFile, partOf } from
 import {
   Config,
   type FleetConfig,
+  type Limits,
   type LobbyConfig,
   type PlayerHostingConfig,
   QueueConfig,
@@ -31,6 +32,7 @@ export interface Settings extends Variables {
   readonly lobbies: LobbyConfig;
   readonly playerHosting: PlayerHostingConfig;
   readonly scaling: readonly ScalingConfig[];
+  readonly limits: Limits;
   readonly subscriptions: readonly Subscription[];
   readonly warnings: readonly string[];
 }
@@ -57,6 +59,7 @@ export function loadSettings(variables: Variables, readFile: ReadFile): Settings
   return {
     ...variables,
     fleet: config.fleet,
+    limits: config.limits,
     queues: new Map(queues.map((queue) => [queue.name, queue])),
     lobbies: config.lobbies,
     playerHosting: config.player_hosting,

@@ -50,6 +50,7 @@ class Dispatcher implements Worker {
     this.feed.catchUp();
     for (const key of this.retries.takeDue(this.env.now())) this.backlogOf.get(key)?.due.set(key, key);
     this.expire();
+    if (subscriptions.length > 0) this.env.metrics.gauge("event_backlog", {}, this.backlogOf.size);
     // Each tick starts with another subscription, so that none is always last for a courier.
     const first = this.turn++ % Math.max(1, subscriptions.length);
     for (const subscription of [...subscriptions.slice(first), ...subscriptions.slice(0, first)]) {

@@ -28,6 +28,7 @@ export function sendBatchHandler(env: Env): ErrandHandler {
       if (!subscription || !delivery) continue;
       const reply = post(env, subscription, delivery);
       replies.set(key, reply);
+      env.metrics.count("event_deliveries_total", { result: isSuccess(reply) ? "delivered" : "failed" });
       if (isEndpointDown(reply) || env.now() - started >= BATCH_TIME) break;
     }
     return (tx) => conclude(env, tx, name, batch, replies);

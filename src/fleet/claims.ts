@@ -1,7 +1,7 @@
 import type { Env } from "../env.js";
 import type { Collection } from "../nakama/storage/collection.js";
 import type { Transaction } from "../nakama/storage/transaction.js";
-import { type Millis, SECOND } from "../util/time.js";
+import { isoTime, type Millis, SECOND } from "../util/time.js";
 import { emitUseChange } from "./events.js";
 import { PLACER } from "./server.js";
 
@@ -32,7 +32,13 @@ export interface ServerUse {
   expires_at?: Millis;
 }
 
-export const claims: Collection<ServerUse> = { name: "odin_claims", format: 1, followers: () => [PLACER] };
+export const claims: Collection<ServerUse> = {
+  name: "odin_claims",
+  format: 1,
+  about: ({ claim, draining }) =>
+    `${claim ? `${claim.state} since ${isoTime(claim.since)}` : "not claimed"}${draining ? ", draining" : ""}`,
+  followers: () => [PLACER],
+};
 
 export const NEVER_USED: ServerUse = { claim: null, released_at: 0, failures: 0, draining: false };
 

@@ -47,6 +47,17 @@ export class IdleServers {
     this.cityOf.delete(id);
   }
 
+  /** The servers that `choose` picks from, in its order. */
+  candidates(needs: GameNeeds, now: Millis, most: number): Server[] {
+    const ranked: { idle: IdleServer; rank: Rank }[] = [];
+    for (const { place, line } of this.cities.values()) {
+      const rank = rankPlace(place, needs, now);
+      if (rank) for (const idle of firstMatching(line, needs.filter, most)) ranked.push({ idle, rank });
+    }
+    ranked.sort((a, b) => compareRanks(a.rank, b.rank) || longestIdleFirst(a.idle, b.idle));
+    return ranked.slice(0, most).map(({ idle }) => idle.server);
+  }
+
   /** The best place wins; the longest idle breaks a tie, so servers take turns however the list changes. */
   choose(needs: GameNeeds, now: Millis): Server | undefined {
     const { filter } = needs;
@@ -55,7 +66,7 @@ export class IdleServers {
       if (line.size === 0 || (filter && lacks.has(filter))) continue;
       const rank = rankPlace(place, needs, now);
       if (!rank) continue;
-      const idle = firstMatching(line, filter);
+      const [idle] = firstMatching(line, filter, 1);
       if (!idle) {
         if (filter) lacks.add(filter);
       } else if (!best || (compareRanks(rank, best.rank) || longestIdleFirst(idle, best.idle)) < 0)
@@ -65,7 +76,10 @@ export class IdleServers {
   }
 }
 
-function firstMatching(line: Line<IdleServer>, filter: ServerFilter | undefined): IdleServer | undefined {
-  for (const idle of line.values()) if (!filter || matchesFilter(idle.server, filter)) return idle;
-  return undefined;
+function firstMatching(line: Line<IdleServer>, filter: ServerFilter | undefined, most: number): IdleServer[] {
+  const found: IdleServer[] = [];
+  for (const idle of line.values()) {
+    if ((!filter || matchesFilter(idle.server, filter)) && found.push(idle) === most) break;
+  }
+  return found;
 }

@@ -37,6 +37,7 @@ export function setAside(env: Env, tx: Transaction, args: Recall, reason: string
   const first = env.settings.fleet.set_aside_seconds * SECOND;
   const wait = backOff(isAtFault ? failures : 1, first, Math.max(first, LONGEST_SET_ASIDE));
   recall.post(env, tx, { server_id, claim_id, game_id, outcome }, wait);
+  tx.afterCommit(() => env.metrics.count("servers_set_aside_total", {}));
   tx.afterCommit(() => env.log.warn(`A server is set aside: ${reason}`, { server_id, game_id }));
 }
 

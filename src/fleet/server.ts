@@ -3,7 +3,7 @@ import type { Env } from "../env.js";
 import type { Collection } from "../nakama/storage/collection.js";
 import { messageOf } from "../util/errors.js";
 import { quote } from "../util/spelling.js";
-import type { Millis } from "../util/time.js";
+import { isoTime, type Millis } from "../util/time.js";
 import { findPort, Instance, standardInstance } from "./instance.js";
 import { isBlank, type OdinServer, type Place } from "./odin/wire.js";
 
@@ -28,7 +28,13 @@ export interface ListedServer extends Server {
 }
 
 /** ODIN's list as last seen. It may lag, so it suggests what to do and never proves anything. */
-export const servers: Collection<ListedServer> = { name: "odin_servers", format: 1, followers: () => [PLACER] };
+export const servers: Collection<ListedServer> = {
+  name: "odin_servers",
+  format: 1,
+  about: (server) =>
+    `${server.instance.status} and ${stateOf(server) ?? "silent"} in ${server.place.city} since ${isoTime(server.since)}`,
+  followers: () => [PLACER],
+};
 
 /** The `instance_state` that the game server reports, or `undefined` if it has never reported one. */
 export function stateOf({ instance }: Server): string | undefined {

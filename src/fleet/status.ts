@@ -2,12 +2,13 @@ import * as v from "valibot";
 import type { Env } from "../env.js";
 import { isoTime, SECOND } from "../util/time.js";
 import { claims, NEVER_USED } from "./claims.js";
+import { ManagedInstance, managed } from "./manager.js";
 import { matchesFilter } from "./query.js";
 import { type Member, takeCensus } from "./scaling/census.js";
 import { scalings } from "./scaling/deployments.js";
 import { servers } from "./server.js";
 import { fleetState, STATE_KEY } from "./state.js";
-import { type Standing, standingOf, whyNotUsable } from "./usability.js";
+import { countStandings, STANDINGS, standingOf, whyNotUsable } from "./usability.js";
 
 export const FleetStatus = v.object({
   fleet: v.object({
@@ -20,6 +21,10 @@ export const FleetStatus = v.object({
   }),
   /** Every server that is neither idle nor running a game of ours. */
   unusable_servers: v.array(v.object({ id: v.string(), location: v.string(), reason: v.string(), since: v.string() })),
+  /** Only when asked for. */
+  servers: v.optional(
+    v.array(v.object({ ...ManagedInstance.entries, state: v.picklist(STANDINGS), deployment_id: v.number() })),
+  ),
   scaling: v.array(
     v.object({
       deployment_id: v.number(),
@@ -45,7 +50,7 @@ export const FleetStatus = v.object({
 export type FleetStatus = v.InferOutput<typeof FleetStatus>;
 
 /** Read from storage alone, so it answers while ODIN is down. */
-export function fleetStatus(env: Env): FleetStatus {
+export function fleetStatus(env: Env, listsServers: boolean): FleetStatus {
   const { store, settings } = env;
   const state = store.get(fleetState, STATE_KEY);
   const uses = store.all(claims);
@@ -53,17 +58,7 @@ export function fleetStatus(env: Env): FleetStatus {
     .map((server) => ({ server, use: uses.get(server.id) ?? NEVER_USED }))
     .sort((a, b) => Number(a.server.id) - Number(b.server.id));
 
-  const counts: Record<Standing, number> = {
-    idle: 0,
-    busy: 0,
-    starting: 0,
-    stopping: 0,
-    stopped: 0,
-    draining: 0,
-    set_aside: 0,
-    unusable: 0,
-  };
-  for (const { server, use } of members) counts[standingOf(server, use)]++;
+  const counts = countStandings(members.map(({ server, use }) => standingOf(server, use)));
   const unusable = members.flatMap(({ server, use }) => {
     const reason = whyNotUsable(server, use);
     if (reason === undefined || use.claim?.state === "playing" || use.claim?.state === "handing_over") return [];
@@ -79,9 +74,16 @@ export function fleetStatus(env: Env): FleetStatus {
       refresh_time: refreshedAt === null ? null : isoTime(refreshedAt),
       error: state?.error ?? null,
       total: members.length,
-      servers: counts,
+      servers: Object.fromEntries(counts),
     },
     unusable_servers: unusable,
+    servers: listsServers
+      ? members.map(({ server, use }) => ({
+          ...managed(server, use),
+          state: standingOf(server, use),
+          deployment_id: server.deployment_id,
+        }))
+      : undefined,
     scaling: scalingStatus(env, members),
     warnings,
   };

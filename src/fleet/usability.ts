@@ -3,7 +3,24 @@ import type { Claim, ServerUse } from "./claims.js";
 import { type Server, stateOf } from "./server.js";
 
 /** One word for what a server is doing, as far as a game is concerned. */
-export type Standing = "idle" | "busy" | "starting" | "stopping" | "stopped" | "draining" | "set_aside" | "unusable";
+export const STANDINGS = [
+  "idle",
+  "busy",
+  "starting",
+  "stopping",
+  "stopped",
+  "draining",
+  "set_aside",
+  "unusable",
+] as const;
+export type Standing = (typeof STANDINGS)[number];
+
+/** Has every standing, those with no server too. */
+export function countStandings(standings: Iterable<Standing>): Map<Standing, number> {
+  const counts = new Map<Standing, number>(STANDINGS.map((standing) => [standing, 0]));
+  for (const standing of standings) counts.set(standing, (counts.get(standing) ?? 0) + 1);
+  return counts;
+}
 
 export function standingOf(server: Server, { claim, draining }: ServerUse): Standing {
   if (claim)

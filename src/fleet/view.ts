@@ -1,18 +1,21 @@
 import type { Env } from "../env.js";
 import type { Feed } from "../nakama/storage/feed.js";
+import { steadySince } from "../nakama/workers/health.js";
 import { Agenda } from "../util/agenda.js";
+import { SECOND } from "../util/time.js";
 import { type ClaimRef, claims, NEVER_USED, type ServerUse } from "./claims.js";
 import { doubtTime, PATIENCE } from "./evidence.js";
 import { IdleServers } from "./idle-servers.js";
 import { type ListedServer, servers } from "./server.js";
 import { type FleetState, fleetState, isFresh } from "./state.js";
-import { standingOf } from "./usability.js";
+import { countStandings, type Standing, standingOf } from "./usability.js";
 
 /** The placer's memory of the fleet: ODIN's list and our claims, side by side. */
 export class FleetView {
   readonly servers = new Map<string, ListedServer>();
   readonly idle = new IdleServers();
   private readonly uses = new Map<string, ServerUse>();
+  private readonly standings = new Map<string, Standing>();
   private readonly doubts: Agenda;
   private state: FleetState | undefined;
 
@@ -42,6 +45,13 @@ export class FleetView {
     return this.isFresh && this.state?.error === null;
   }
 
+  report(): void {
+    const { metrics } = this.env;
+    for (const [state, count] of countStandings(this.standings.values())) metrics.gauge("servers", { state }, count);
+    const since = this.state?.refreshed_at ?? steadySince(this.env);
+    metrics.gauge("list_age_seconds", {}, (this.env.now() - since) / SECOND);
+  }
+
   useOf(id: string): ServerUse {
     return this.uses.get(id) ?? NEVER_USED;
   }
@@ -68,7 +78,10 @@ export class FleetView {
     const server = this.servers.get(id);
     const use = this.useOf(id);
     this.doubts.set(id, use.claim ? doubtTime(use.claim, server) : undefined);
-    if (server && standingOf(server, use) === "idle") {
+    const standing = server && standingOf(server, use);
+    if (standing) this.standings.set(id, standing);
+    else this.standings.delete(id);
+    if (server && standing === "idle") {
       this.idle.add(server, Math.max(server.since, use.released_at));
       this.onIdle();
     } else this.idle.remove(id);

@@ -2,7 +2,7 @@ import type { Env } from "../env.js";
 import { Refusal } from "../util/errors.js";
 import { type Millis, SECOND } from "../util/time.js";
 
-export type Activity = "joins" | "finds" | "updates" | "invitations" | "messages";
+export type Activity = "tickets" | "joins" | "finds" | "updates" | "invitations" | "messages";
 
 const MINUTE: Millis = 60 * SECOND;
 
@@ -11,7 +11,7 @@ const MINUTE: Millis = 60 * SECOND;
  * floods and promises no exact count: each Nakama process counts alone, and calls that overlap may count as one.
  */
 export function spendAllowance(env: Env, userId: string, activity: Activity): void {
-  const perMinute = env.settings.lobbies[`${activity}_per_minute`];
+  const perMinute = env.settings.limits[`${activity}_per_minute`];
   const key = `allowance:${activity}:${userId}`;
   const now = env.now();
   const fullAt = Math.max(now, env.cache.number(key) ?? 0) + MINUTE / perMinute;

@@ -13,15 +13,19 @@ export interface GameReport extends GameView {
   metadata: JsonObject;
 }
 
+export function reportOf(game: Saved<Game>): GameReport {
+  return { ...sharedView(game), origin: game.origin, metadata: game.metadata };
+}
+
 const CALLBACKS = { ACTIVE: "onGameStarted", ENDED: "onGameEnded", FAILED: "onGameFailed" } as const;
 
 /** The call is stored with the change, as an errand. A closure would be lost in a restart. */
 const callback = new ErrandKind<{ state: keyof typeof CALLBACKS; game: GameReport }>("callback");
 
 export function postCallback(env: Env, tx: Transaction, game: Saved<Game>): void {
-  const { state, origin, metadata } = game;
+  const { state } = game;
   if (state === "PLACING" || !env.options[CALLBACKS[state]]) return;
-  callback.post(env, tx, { state, game: { ...sharedView(game), origin, metadata } });
+  callback.post(env, tx, { state, game: reportOf(game) });
 }
 
 export function callbackHandler(env: Env): ErrandHandler {

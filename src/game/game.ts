@@ -6,7 +6,7 @@ import type { Place } from "../fleet/odin/wire.js";
 import { PLACER } from "../fleet/server.js";
 import type { Collection } from "../nakama/storage/collection.js";
 import type { JsonObject } from "../util/json.js";
-import { type Millis, SECOND } from "../util/time.js";
+import { isoTime, type Millis, SECOND } from "../util/time.js";
 
 export const GAME_STATES = ["PLACING", "ACTIVE", "ENDED", "FAILED"] as const;
 export type GameState = (typeof GAME_STATES)[number];
@@ -19,6 +19,8 @@ export const GAME_REASONS = {
   no_host: "None of the players could host the game.",
   finished: "The game is over.",
   abandoned: "All players have left, or never came.",
+  ended_by_admin: "An admin ended the game.",
+  internal: "The game could not be given a server. Try again.",
   deleted: "An admin stopped the game's server.",
   expired: "The game reached its longest allowed time.",
   heartbeat_lost: "The game server stopped answering.",
@@ -123,6 +125,8 @@ export const games: Collection<Game> = {
   name: "odin_games",
   format: 1,
   archived: true,
+  about: ({ state, reason, queue, origin, players, claim, created_at }) =>
+    `${state}${reason ? ` (${reason})` : ""}: ${players.length} players from ${queue ?? origin}${claim ? ` on server ${claim.server_id}` : ""}, made ${isoTime(created_at)}`,
   followers: (game) => {
     if (game.hosting === "player") return [ATTENDANCE];
     return game.backfill ? [PLACER, "matchmaker"] : [PLACER];

@@ -128,7 +128,10 @@ export function saveGame(env: Env, tx: Transaction, before: Game, after: Game): 
   const { game_id, state, roster_revision } = game;
   const hasNewState = state !== before.state;
   const hasNewRoster = roster_revision !== before.roster_revision;
-  if (hasNewState) postCallback(env, tx, game);
+  if (hasNewState) {
+    postCallback(env, tx, game);
+    tx.afterCommit(() => measure(env, game));
+  }
   if (hasNewRoster && state === "ACTIVE" && game.claim)
     sendRoster.post(env, tx, { game_id, roster_revision, tries: 0 });
   const hasNewHost = game.host?.term !== before.host?.term || game.host?.descriptor !== before.host?.descriptor;
@@ -146,6 +149,11 @@ export function saveGame(env: Env, tx: Transaction, before: Game, after: Game): 
     for (const listener of env.listeners) listener.onPlaced?.(env, tx, game);
   if (isNews) for (const listener of env.listeners) listener.onChanged?.(env, tx, game);
   return game;
+}
+
+function measure(env: Env, { queue = "none", state, reason, created_at }: Game): void {
+  env.metrics.count("games_total", { queue, state, reason: reason ?? "none" });
+  if (state === "ACTIVE") env.metrics.time("placement_seconds", { queue }, env.now() - created_at);
 }
 
 /** Ends a live game: `FAILED` if it never started, else `ENDED`. Its claim is the caller's to deal with. */

@@ -2,23 +2,28 @@ import type { Env } from "../env.js";
 import { claims, getUse, tryClaim } from "../fleet/claims.js";
 import type { GameNeeds } from "../fleet/idle-servers.js";
 import { Scaler } from "../fleet/scaling/scaler.js";
-import { PLACER } from "../fleet/server.js";
+import { PLACER, type Server } from "../fleet/server.js";
 import { FleetView } from "../fleet/view.js";
+import type { Saved } from "../nakama/storage/collection.js";
 import { Feed } from "../nakama/storage/feed.js";
 import { steadySince } from "../nakama/workers/health.js";
 import type { Role, Worker } from "../nakama/workers/worker.js";
 import { Agenda } from "../util/agenda.js";
+import { messageOf } from "../util/errors.js";
 import { Line } from "../util/line.js";
 import type { Millis } from "../util/time.js";
+import { type GameReport, reportOf } from "./callbacks.js";
 import { checkUp } from "./check-up.js";
 import { enforceDeadlines } from "./deadlines.js";
 import { deadlinesOf, type Game, games, isLive, nextDeadline } from "./game.js";
 import { handOver } from "./hand-over.js";
-import { saveGame } from "./lifecycle.js";
+import { closeGame, saveGame } from "./lifecycle.js";
 
 /** Latency policies loosen with time, so waiting games get a new look this often even when nothing has changed. */
 const REVIEW_PERIOD: Millis = 250;
 const CLAIMS_PER_TICK = 100;
+const MOST_CANDIDATES = 100;
+const REPORT_PERIOD: Millis = 2000;
 
 /** The worker that gives servers to games and keeps games' deadlines. It never does HTTP, so nothing slow stalls it. */
 export function placerRole(env: Env): Role {
@@ -28,6 +33,8 @@ export function placerRole(env: Env): Role {
 interface WaitingGame extends GameNeeds {
   gameId: string;
   position: number;
+  /** Only for the studio's `chooseServer`. */
+  report?: GameReport;
 }
 
 class Placer implements Worker {
@@ -39,6 +46,7 @@ class Placer implements Worker {
     (a, b) => a.waitingSince - b.waitingSince || a.position - b.position,
   );
   private nextReview: Millis = 0;
+  private nextReport: Millis = 0;
 
   constructor(private readonly env: Env) {
     this.deadlines = new Agenda(env.now());
@@ -55,10 +63,11 @@ class Placer implements Worker {
     this.keepDeadlines();
     this.claimServers();
     this.checkDoubts();
+    this.report();
     this.scaler.tick(() => this.waiting.values());
   }
 
-  private noteGame(id: string, game: Game | undefined): void {
+  private noteGame(id: string, game: Saved<Game> | undefined): void {
     const { env } = this;
     if (game?.hosting === "player") return;
     this.deadlines.set(id, game && nextDeadline(game, deadlinesOf(game, env.settings.fleet, steadySince(env))));
@@ -70,6 +79,7 @@ class Placer implements Worker {
     this.waiting.set(id, {
       gameId: id,
       position: game.position,
+      report: env.options.chooseServer && reportOf(game),
       waitingSince: game.created_at,
       filter: queue?.servers,
       policy: queue?.placement,
@@ -103,7 +113,7 @@ class Placer implements Worker {
     const pairs: { gameId: string; serverId: string }[] = [];
     for (const game of this.waiting.values()) {
       if (fleet.idle.size === 0 || pairs.length === CLAIMS_PER_TICK) break;
-      const server = fleet.idle.choose(game, now);
+      const server = game.report ? this.askStudio(game, game.report, now) : fleet.idle.choose(game, now);
       if (!server) continue;
       fleet.idle.remove(server.id);
       pairs.push({ gameId: game.gameId, serverId: server.id });
@@ -139,6 +149,36 @@ class Placer implements Worker {
         });
       },
     );
+  }
+
+  private askStudio(waiting: WaitingGame, report: GameReport, now: Millis): Server | undefined {
+    const { env } = this;
+    const candidates = this.fleet.idle.candidates(waiting, now, MOST_CANDIDATES);
+    if (candidates.length === 0) return undefined;
+    try {
+      const chosen = env.options.chooseServer?.(
+        report,
+        candidates.map(({ instance }) => instance),
+        env.call,
+      );
+      const server = candidates.find(({ id }) => id === chosen?.id);
+      if (chosen && !server) throw new Error("it returned a server that was not on offer");
+      return server;
+    } catch (error) {
+      env.log.error(`chooseServer failed: ${messageOf(error)}`, { game_id: waiting.gameId });
+      env.store.transact((tx) => {
+        const game = tx.get(games, waiting.gameId);
+        if (game?.state === "PLACING") closeGame(env, tx, game, "internal");
+      });
+      return undefined;
+    }
+  }
+
+  private report(): void {
+    if (this.env.now() < this.nextReport) return;
+    this.nextReport = this.env.now() + REPORT_PERIOD;
+    this.env.metrics.gauge("games_waiting", {}, this.waiting.size);
+    this.fleet.report();
   }
 
   private checkDoubts(): void {

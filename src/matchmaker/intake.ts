@@ -1,15 +1,19 @@
 import type { Queue } from "../config/settings.js";
 import type { Env } from "../env.js";
 import type { Latencies } from "../fleet/locations.js";
+import { LatencyMap } from "../game/latencies.js";
 import { requireNotBeingPlaced } from "../game/lifecycle.js";
 import { updatePlayer } from "../game/players.js";
 import type { Saved } from "../nakama/storage/collection.js";
 import type { Transaction } from "../nakama/storage/transaction.js";
+import type { TicketRequest } from "../options.js";
 import { Refusal } from "../util/errors.js";
 import { type JsonObject, own } from "../util/json.js";
+import { parseArgument } from "../util/schema.js";
 import { quote, suggestName } from "../util/spelling.js";
 import { SECOND } from "../util/time.js";
 import { cancelOlderTickets } from "./lifecycle.js";
+import { pauses, requireNotPaused } from "./pause.js";
 import { parseQuery } from "./query/index.js";
 import { waitEstimate } from "./queue-stats.js";
 import { checkAttributes } from "./rules/index.js";
@@ -52,20 +56,26 @@ export function draftTicket(
       `the ticket has ${players.length} players, and queue ${queue.name} takes at most ${ruleSet.largestParty} together, since a party is never split.`,
     );
   }
-  if (ruleSet.needsLatencies && players.some((player) => Object.keys(player.latencies).length === 0)) {
+  const storedOf = readStoredAttributes(env, queue, userIds);
+  const asked = players.map(({ user_id, attributes, latencies }) => {
+    const stored = Object.entries(storedOf(user_id)).filter(
+      ([name]) => !isTrusted || own(attributes, name) === undefined,
+    );
+    return { user_id, latencies, attributes: Object.fromEntries([...Object.entries(attributes), ...stored]) };
+  });
+  const request = reviewed(env, { queue: queue.name, players: asked, query });
+  if (ruleSet.needsLatencies && request.players.some((player) => Object.keys(player.latencies).length === 0)) {
     throw new Refusal("invalid_argument", `queue ${queue.name} matches by latency, so every player needs latencies.`);
   }
-  const wish = query === undefined || ["", "*"].includes(query.trim()) ? undefined : query;
+  const wish = ["", "*"].includes(request.query?.trim() ?? "") ? undefined : request.query;
   if (wish !== undefined) parseQuery(wish);
-
-  const storedOf = readStoredAttributes(env, queue, userIds);
-  const checked = players.map((player): TicketPlayer => {
-    const stored = Object.entries(storedOf(player.user_id)).filter(
-      ([name]) => !isTrusted || own(player.attributes, name) === undefined,
-    );
-    const given = Object.fromEntries([...Object.entries(player.attributes), ...stored]);
-    return { ...player, attributes: checkAttributes(ruleSet, given) };
-  });
+  const checked = request.players.map(
+    (player, index): TicketPlayer => ({
+      ...players[index],
+      ...player,
+      attributes: checkAttributes(ruleSet, player.attributes),
+    }),
+  );
   const now = env.now();
   return {
     ticket_id,
@@ -81,11 +91,37 @@ export function draftTicket(
   };
 }
 
+export function requireAdmissible(tx: Transaction, { queue, players }: Ticket): void {
+  tx.prefetch(pauses, [queue]);
+  requireNotBeingPlaced(
+    tx,
+    players.map((player) => player.user_id),
+  );
+  requireNotPaused(tx, queue);
+}
+
 /** Stores a new ticket in place of its players' older ones. */
 export function openTicket(env: Env, tx: Transaction, ticket: Ticket): Saved<Ticket> {
   const userIds = ticket.players.map((player) => player.user_id);
-  requireNotBeingPlaced(tx, userIds);
+  requireAdmissible(tx, ticket);
   cancelOlderTickets(env, tx, userIds);
   for (const userId of userIds) updatePlayer(env, tx, userId, { ticket_id: ticket.ticket_id });
   return tx.put(tickets, ticket.ticket_id, ticket);
+}
+
+/** The ticket as the studio's `checkTicket` wants it. That may change what the players bring, but not who they are. */
+function reviewed(env: Env, request: TicketRequest): TicketRequest {
+  const userIds = request.players.map((player) => player.user_id).join();
+  const { checkTicket } = env.options;
+  if (!checkTicket) return request;
+  const result = checkTicket(request, env.call) ?? request;
+  if (result.queue !== request.queue || result.players.map((player) => player.user_id).join() !== userIds) {
+    throw new Error("checkTicket may not change a ticket's queue or players.");
+  }
+  const players = result.players.map(({ user_id, attributes, latencies }) => ({
+    user_id,
+    attributes,
+    latencies: parseArgument(LatencyMap, latencies, ["latencies"]),
+  }));
+  return { ...result, players };
 }

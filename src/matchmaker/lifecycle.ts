@@ -36,11 +36,17 @@ export function applyEvent(
   if (!next) return ticket;
   const saved = tx.put(tickets, ticket.ticket_id, next);
   emitTicketChange(env, tx, saved);
+  tx.afterCommit(() => measure(env, saved));
   tx.afterCommit(() => notifyPlayers(env, saved, viewer));
   const lobbyId = lobbyOf(saved);
   if (lobbyId !== undefined && !isWaiting(saved))
     for (const listener of env.listeners) listener.onLobbyTicket?.(env, tx, lobbyId, saved);
   return saved;
+}
+
+function measure(env: Env, { queue, status, started_at, ended_at }: Ticket): void {
+  if (status === "PLACING") env.metrics.time("ticket_wait_seconds", { queue }, env.now() - started_at);
+  if (ended_at !== undefined) env.metrics.count("tickets_total", { queue, status });
 }
 
 export function notifyPlayers(env: Env, ticket: Saved<Ticket>, viewer?: Viewer): void {

@@ -1,14 +1,14 @@
 import * as v from "valibot";
 import type { Queue } from "../config/settings.js";
 import type { Env } from "../env.js";
+import { spendAllowance } from "../game/allowances.js";
 import { LatencyMap } from "../game/latencies.js";
-import { requireNotBeingPlaced } from "../game/lifecycle.js";
 import { identifyServer } from "../game/server-token.js";
 import type { Presence } from "../nakama/host.js";
 import { messageOf, Refusal } from "../util/errors.js";
 import { isObject, type JsonObject, plainCopy, tryParseJson } from "../util/json.js";
 import { parseArgument } from "../util/schema.js";
-import { type Application, draftTicket, findQueue, openTicket } from "./intake.js";
+import { type Application, draftTicket, findQueue, openTicket, requireAdmissible } from "./intake.js";
 import { applyEvent, notifyPlayers } from "./lifecycle.js";
 import { noteNativeTicket } from "./native.js";
 import { splitProperties } from "./properties.js";
@@ -43,14 +43,10 @@ export function beforeAdd(env: Env, envelope: object): object {
     return envelope;
   }
   if (identifyServer(env, env.call.ctx)) throw new Refusal("permission_denied", "a game server cannot queue.");
+  spendAllowance(env, env.call.ctx.userId ?? "", "tickets");
   const stringProperties = { ...strings, [QUERY_PROPERTY]: String(body.query ?? "") };
   const draft = draftTicket(env, applicationOf(env, queue, { ...body, stringProperties }, ""));
-  env.store.transact((tx) =>
-    requireNotBeingPlaced(
-      tx,
-      draft.players.map((player) => player.user_id),
-    ),
-  );
+  env.store.transact((tx) => requireAdmissible(tx, draft));
   // Queries are checked one way only, so the sizes are what keeps other tickets from picking this one.
   const hidden = {
     query: UNMATCHABLE_QUERY,

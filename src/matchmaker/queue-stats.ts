@@ -1,6 +1,7 @@
 import * as v from "valibot";
 import type { Env } from "../env.js";
 import type { Collection } from "../nakama/storage/collection.js";
+import { pauses } from "./pause.js";
 
 export interface QueueStats {
   name: string;
@@ -26,6 +27,7 @@ export const QueueView = v.object({
   request_timeout_seconds: v.number(),
   acceptance_timeout_seconds: v.optional(v.number()),
   hosting: v.string(),
+  paused: v.boolean(),
 });
 export type QueueView = v.InferOutput<typeof QueueView>;
 
@@ -40,6 +42,7 @@ export function shareWaitEstimate(env: Env, queue: string, seconds: number): voi
 
 export function listQueues(env: Env): QueueView[] {
   const stats = env.store.get(queueStats, STATS_KEY)?.queues ?? [];
+  const paused = env.store.all(pauses);
   return [...env.settings.queues.values()].map(({ name, ruleSet, storedAttributes, ...queue }) => ({
     name,
     waiting_tickets: 0,
@@ -58,5 +61,6 @@ export function listQueues(env: Env): QueueView[] {
     request_timeout_seconds: queue.request_timeout_seconds,
     acceptance_timeout_seconds: queue.acceptance_timeout_seconds,
     hosting: queue.hosting,
+    paused: paused.has(name),
   }));
 }

@@ -11,6 +11,7 @@ import { anyObject, closedObject, flag, listOf, textLike, textOf, userId } from 
 import { emitAnswer } from "./events.js";
 import { type Applicant, draftTicket, findQueue, openTicket } from "./intake.js";
 import { applyEvent } from "./lifecycle.js";
+import { pauses } from "./pause.js";
 import { ENDINGS, hasPlayer, isWaiting, type Ticket, tickets } from "./ticket.js";
 import { type TicketView, ticketView } from "./ticket-view.js";
 
@@ -55,6 +56,7 @@ export function startTicket(env: Env, request: StartRequest, starter: Starter): 
   return env.store.transact((tx) => {
     if (request.ticket_id === undefined) tx.assumeAbsent(tickets, ticket_id);
     tx.prefetch(players, userIds);
+    tx.prefetch(pauses, [queue.name]);
     const existing = tx.get(tickets, ticket_id);
     const isRetry = existing?.queue === queue.name && userIds.every((id) => hasPlayer(existing, id));
     if (existing && !isRetry)

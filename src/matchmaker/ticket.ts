@@ -1,6 +1,6 @@
 import type { Latencies } from "../fleet/locations.js";
 import type { Collection } from "../nakama/storage/collection.js";
-import type { Millis } from "../util/time.js";
+import { isoTime, type Millis } from "../util/time.js";
 import type { Attributes } from "./rules/index.js";
 
 export const MATCHMAKER = "matchmaker";
@@ -77,6 +77,8 @@ export const tickets: Collection<Ticket> = {
   name: "odin_tickets",
   format: 1,
   archived: true,
+  about: ({ status, status_reason, queue, players, started_at }) =>
+    `${status}${status_reason ? ` (${status_reason})` : ""}: ${players.length} in queue ${queue}, started ${isoTime(started_at)}`,
   // From PLACING on, a ticket changes only with its game.
   followers: (ticket) => (isWaiting(ticket) ? [MATCHMAKER] : []),
 };
@@ -96,6 +98,7 @@ export const ENDINGS = {
     reason: "acceptance_timed_out",
     message: "One of the ticket's players did not answer in time.",
   },
+  queueGone: { status: "FAILED", reason: "not_found", message: "The queue no longer exists." },
   timedOut: { status: "TIMED_OUT", reason: "timed_out", message: "No match was found in time." },
   broken: { status: "FAILED", reason: "internal", message: "The match could not be stored. Queue again." },
 } as const satisfies Record<string, Ending>;

@@ -121,6 +121,9 @@ export interface Nakama {
   base16Encode(input: string | ArrayBuffer): string;
   secureRandomBytes(count: number): ArrayBuffer;
   uuidv4(): string;
+  metricsCounterAdd(name: string, tags: Record<string, string>, delta: number): void;
+  metricsGaugeSet(name: string, tags: Record<string, string>, value: number): void;
+  metricsTimerRecord(name: string, tags: Record<string, string>, nanoseconds: number): void;
 }
 
 /** One player of a match that Nakama's own matchmaker formed. */

@@ -4,6 +4,7 @@ import { Crypto } from "./crypto.js";
 import type { Context, Logger, Nakama } from "./host.js";
 import { type Http, httpOf } from "./http.js";
 import { Log } from "./log.js";
+import { Metrics } from "./metrics.js";
 import { Sockets } from "./sockets.js";
 import { Store } from "./storage/store.js";
 
@@ -11,6 +12,7 @@ import { Store } from "./storage/store.js";
 export class Ports {
   readonly node: string;
   readonly log: Log;
+  readonly metrics: Metrics;
   readonly cache: Cache;
   readonly http: Http;
   readonly crypto: Crypto;
@@ -21,6 +23,7 @@ export class Ports {
   constructor(ctx: Context, logger: Logger, nk: Nakama) {
     this.node = ctx.node;
     this.log = new Log(logger);
+    this.metrics = new Metrics(nk);
     this.cache = new Cache(nk);
     this.http = httpOf(nk);
     this.crypto = new Crypto(nk);

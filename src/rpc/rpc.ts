@@ -2,9 +2,10 @@ import type * as v from "valibot";
 import type { Env } from "../env.js";
 import { Refusal } from "../util/errors.js";
 import { isObject, type JsonObject, tryParseJson } from "../util/json.js";
-import { parseArgument } from "../util/schema.js";
+import { check, formatMistake } from "../util/schema.js";
 import { quote } from "../util/spelling.js";
 import type { Caller } from "./caller.js";
+import { outlineOf } from "./outline.js";
 
 /** Who may call an RPC besides admins, who may call all of them. */
 export type Access = "admin" | "player" | "server";
@@ -57,7 +58,10 @@ export function perform<Request extends v.GenericSchema, Reply extends v.Generic
   caller: Caller,
 ): v.InferOutput<Reply> {
   refuseUnstorable(request, 0);
-  return definition.handle(env, parseArgument(definition.request, request), caller);
+  const checked = check(definition.request, request);
+  if (!checked.mistakes) return definition.handle(env, checked.value, caller);
+  const mistakes = checked.mistakes.map(formatMistake).join(" ");
+  throw new Refusal("invalid_argument", `${mistakes} The request is ${outlineOf(definition.request)}.`);
 }
 
 function refuseUnstorable(value: unknown, depth: number): void {

@@ -1,4 +1,7 @@
 import * as v from "valibot";
+import * as records from "../admin/records.js";
+import { Reloaded, reloadSettings } from "../admin/reload.js";
+import { readStatus, Status, StatusRequest } from "../admin/status.js";
 import type { Env } from "../env.js";
 import * as events from "../events/admin.js";
 import * as fleet from "../fleet/manager.js";
@@ -26,10 +29,11 @@ import * as lobby from "../lobby/requests.js";
 import { startLobby } from "../lobby/start.js";
 import { LobbyMessage, LobbySummary, LobbyView } from "../lobby/view.js";
 import { explainTicket, TicketExplanation } from "../matchmaker/explain.js";
+import { findQueue } from "../matchmaker/intake.js";
+import { PauseRequest, setPaused } from "../matchmaker/pause.js";
 import { listQueues, QueueView } from "../matchmaker/queue-stats.js";
 import * as ticket from "../matchmaker/ticket-calls.js";
 import { TicketView } from "../matchmaker/ticket-view.js";
-import { readStatus, Status } from "../status.js";
 import { closedObject, userId } from "../util/schema.js";
 import { type Caller, gameOf, playerOf, requirePlayer } from "./caller.js";
 import { rpc } from "./rpc.js";
@@ -54,7 +58,7 @@ export const RPCS = {
   odin_status: rpc({
     access: "admin",
     summary: "Workers, fleet, queues, and each server that cannot be used, with the reason.",
-    request: Nothing,
+    request: StatusRequest,
     reply: Status,
     handle: readStatus,
   }),
@@ -107,6 +111,51 @@ export const RPCS = {
     reply: fleet.ManagedInstance,
     handle: fleet.drainInstance,
   }),
+  odin_settings_reload: rpc({
+    access: "admin",
+    summary: "Reads odin.json and its rule sets again. A mistake in them keeps the old settings.",
+    request: Nothing,
+    reply: Reloaded,
+    handle: reloadSettings,
+  }),
+  odin_queue_pause: rpc({
+    access: "admin",
+    summary: "Stops a queue from taking tickets and forming matches, or lets it go on.",
+    request: PauseRequest,
+    reply: v.object({ queue: v.string(), paused: v.boolean() }),
+    handle: (env, request) => {
+      setPaused(env, findQueue(env, request.queue).name, request.paused);
+      return request;
+    },
+  }),
+  odin_ticket_list: rpc({
+    access: "admin",
+    summary: "Lists live tickets, the longest waiting first.",
+    request: records.TicketListRequest,
+    reply: records.TicketList,
+    handle: records.listTickets,
+  }),
+  odin_game_list: rpc({
+    access: "admin",
+    summary: "Lists live games, the oldest first.",
+    request: records.GameListRequest,
+    reply: records.GameList,
+    handle: records.listGames,
+  }),
+  odin_game_end: rpc({
+    access: "admin",
+    summary: "Ends a game, tells its players, and takes its server back.",
+    request: records.EndRequest,
+    reply: records.AdminGame,
+    handle: records.endGame,
+  }),
+  odin_player_get: rpc({
+    access: "admin",
+    summary: "Looks up one player's latest ticket and game.",
+    request: records.PlayerRequest,
+    reply: records.PlayerReport,
+    handle: records.reportOnPlayer,
+  }),
   odin_event_list: rpc({
     access: "admin",
     summary: "Lists events that are not delivered yet, oldest first.",
@@ -143,7 +192,7 @@ export const RPCS = {
     reply: TicketView,
     handle: (env, request, caller) =>
       ticket.startTicket(env, request, {
-        userId: playerOf(caller, request.user_id),
+        userId: caller.kind === "player" ? metered(env, caller, request.user_id, "tickets") : request.user_id,
         username: caller.kind === "player" ? caller.username : undefined,
         isAdmin: caller.kind === "admin",
       }),

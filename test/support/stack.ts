@@ -35,6 +35,7 @@ export interface StackOptions {
   queues?: object;
   scaling?: object[];
   subscriptions?: object[];
+  limits?: object;
   /** More files beside the bundle. One named odin.json replaces the keys above. */
   files?: Record<string, string | Buffer>;
   env?: Record<string, string>;
@@ -64,6 +65,7 @@ export class Stack {
       queues = { duel: { rule_set: DUEL } },
       scaling,
       subscriptions,
+      limits,
       files,
       env,
       settings,
@@ -76,7 +78,7 @@ export class Stack {
     const outfile = join(this.folder, "index.js");
     if (entry) await build({ entryPoints: [fileURLToPath(entry)], outfile, plugins: [odinPlugin()] });
     else await cp(BUNDLE, outfile);
-    const config = { fleet: { refresh_seconds: 0.2, ...fleet }, queues, scaling, subscriptions };
+    const config = { fleet: { refresh_seconds: 0.2, ...fleet }, queues, scaling, subscriptions, limits };
     for (const [name, content] of Object.entries({ "odin.json": JSON.stringify(config, null, 2), ...files })) {
       await this.writeFile(name, content);
     }

@@ -98,7 +98,9 @@ export class OdinClient {
 
   private send<Result>(call: Call<Result>): Result {
     for (let tries = 1; ; tries++) {
+      const started = this.env.now();
       const reply = this.request(call);
+      this.measure(call, reply, started);
       const result = isSuccess(reply) ? call.read(reply.body) : undefined;
       if (result !== undefined) return result;
       const error = this.pauseIfAsked(reply) ?? errorOf(reply, call.subject, this.env.settings.apiToken);
@@ -124,6 +126,14 @@ export class OdinClient {
       body: body && JSON.stringify(body),
       timeout: Math.min(settings.fleet.api_timeout_seconds * SECOND, this.deadline - now),
     });
+  }
+
+  private measure({ method, path }: Call<unknown>, { status }: HttpReply, started: Millis): void {
+    const { metrics } = this.env;
+    const operation = `${method}_${path.slice(path.lastIndexOf("/") + 1).replace(/[{}]/g, "")}`;
+    const result = status === 0 ? "no_answer" : status === 429 ? "429" : `${Math.floor(status / 100)}xx`;
+    metrics.count("api_calls_total", { operation, result });
+    metrics.time("api_call_seconds", { operation }, this.env.now() - started);
   }
 
   private pauseIfAsked({ status, retryAfter }: HttpReply): OdinError | undefined {

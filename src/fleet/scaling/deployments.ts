@@ -60,6 +60,7 @@ export function noteRefusal(env: Env, tx: Transaction, deploymentId: number, { m
   // Any refusal but the plan's is likely to pass, as when the deployment is still busy with its last change.
   const wait = status === 402 ? REFUSAL_WAIT : 10 * SECOND;
   updateScaling(tx, deploymentId, { refusal: { message, at: isRepeat ? before.at : now, retry_at: now + wait } });
+  tx.afterCommit(() => env.metrics.count("scaling_refusals_total", {}));
   if (isRepeat) return;
   emit(env, tx, () => ({ type: "ScalingRefused", detail: { deployment_id: deploymentId, message } }));
   tx.afterCommit(() =>

@@ -9,8 +9,10 @@ import { applyEvent } from "../lifecycle.js";
 import { queueStats, STATS_KEY, shareWaitEstimate, waitEstimate } from "../queue-stats.js";
 import type { Match } from "../search/index.js";
 import { ENDINGS, MATCHMAKER, type Ticket, type TicketEvent, tickets } from "../ticket.js";
+import { backfillEntryId } from "./entries.js";
 import { absenceOf, commitMatch, type FoundMatch, settleProposal } from "./matches.js";
 import type { QueuePool } from "./queue-pool.js";
+import { keptMatches } from "./veto.js";
 import { WaitingRoom } from "./waiting-room.js";
 
 /** Every kind of work has a limit for one tick, so that no queue and no burst stalls the others. */
@@ -56,14 +58,17 @@ class Matchmaker implements Worker {
 
   /** Why a ticket is not matching, as JSON. Empty if it is not in a pool. */
   answer(ticketId: string): string {
-    const pool = this.room.queues.get(this.room.tickets.get(ticketId)?.queue ?? "")?.pool;
-    const explanation = pool?.explain(ticketId, this.env.now());
+    const queue = this.room.queues.get(this.room.tickets.get(ticketId)?.queue ?? "");
+    const explanation = queue?.isPaused
+      ? { summary: "Its queue is paused." }
+      : queue?.pool.explain(ticketId, this.env.now());
     return explanation ? JSON.stringify(explanation) : "";
   }
 
   private search(): void {
     const { env } = this;
-    const queues = [...this.room.queues.values()].filter(({ pool }) => pool.size > 0);
+    for (const queue of this.room.queues.values()) queue.endRests(env.now());
+    const queues = [...this.room.queues.values()].filter(({ pool, isPaused }) => pool.size > 0 && !isPaused);
     const share = Math.max(
       LEAST_SEARCH_TIME,
       SEARCH_TIME / Math.max(1, queues.filter(({ pool }) => !pool.settled).length),
@@ -87,9 +92,19 @@ class Matchmaker implements Worker {
         backfill: game && { game_id: game.game_id, roster_revision: game.roster_revision },
       };
     });
-    const failed = new Set(found);
+    const kept = keptMatches(
+      env,
+      queue.queue.name,
+      found.filter((match) => !this.bringsLeaverBack(match)),
+      room.tickets,
+    );
+    const failed = new Set(kept);
+    for (const match of found) {
+      const game = match.backfill ? [backfillEntryId(match.backfill.game_id)] : [];
+      if (!failed.has(match)) queue.breakUp([...match.entries.map(({ id }) => id), ...game], env.now());
+    }
     env.store.transactEach(
-      found,
+      kept,
       (tx, batch) =>
         this.prefetch(
           tx,
@@ -110,6 +125,13 @@ class Matchmaker implements Worker {
     for (const { entries } of failed) for (const { id } of entries) room.end(id, ENDINGS.broken);
     for (const { entries, backfillId = "" } of matches)
       for (const { id } of [...entries, { id: backfillId }]) queue.putBack(id);
+  }
+
+  private bringsLeaverBack({ entries, backfill }: FoundMatch): boolean {
+    const departed = backfill && this.room.backfills.get(backfillEntryId(backfill.game_id))?.departed;
+    return entries.some(
+      ({ id }) => departed && this.room.tickets.get(id)?.players.some(({ user_id }) => departed.includes(user_id)),
+    );
   }
 
   private settleProposals(): void {
@@ -167,8 +189,11 @@ class Matchmaker implements Worker {
     const queues = [...this.room.queues.values()].map((queue) => queue.stats);
     const text = JSON.stringify(queues);
     if (text === this.storedStats) return;
-    for (const { name, estimated_wait_seconds: wait } of queues)
-      if (wait !== undefined) shareWaitEstimate(env, name, wait);
+    for (const { name: queue, waiting_tickets, waiting_players, estimated_wait_seconds: wait } of queues) {
+      env.metrics.gauge("pool_tickets", { queue }, waiting_tickets);
+      env.metrics.gauge("pool_players", { queue }, waiting_players);
+      if (wait !== undefined) shareWaitEstimate(env, queue, wait);
+    }
     env.store.transact((tx) => tx.put(queueStats, STATS_KEY, { queues }));
     this.storedStats = text;
   }

@@ -5,11 +5,16 @@ import { createPool, type Entry, type Place, type Pool } from "../search/index.j
 
 /** How much of the wait estimate each newly matched ticket makes up. */
 const NEWEST_WEIGHT = 0.1;
+const REST: Millis = 500;
 
 /** One queue's pool, with the figures that players and admins are shown. */
 export class QueuePool {
   pool: Pool;
+  isPaused = false;
   private readonly entries = new Map<string, Entry>();
+  /** Entries that sit out for a moment, until when; and how often each has. */
+  private readonly resting = new Map<string, Millis>();
+  private readonly rests = new Map<string, number>();
   private tickets = 0;
   private players = 0;
 
@@ -31,6 +36,8 @@ export class QueuePool {
     const entry = this.entries.get(id);
     if (!entry) return;
     this.entries.delete(id);
+    this.resting.delete(id);
+    this.rests.delete(id);
     this.count(entry, -1);
     this.pool.remove(id);
   }
@@ -42,7 +49,27 @@ export class QueuePool {
   /** A search takes its matches out of the pool. This puts back an entry whose match then came to nothing. */
   putBack(id: string): void {
     const entry = this.entries.get(id);
-    if (entry) this.pool.add(entry);
+    if (entry && !this.resting.has(id)) this.pool.add(entry);
+  }
+
+  /**
+   * The search would find a refused match again at once. So one of its entries sits out for a moment, each in its turn,
+   * and the others meet other company.
+   */
+  breakUp(ids: readonly string[], now: Millis): void {
+    const restsOf = (id: string): number => this.rests.get(id) ?? 0;
+    const id = ids.reduce((least, other) => (restsOf(other) <= restsOf(least) ? other : least));
+    this.rests.set(id, restsOf(id) + 1);
+    this.resting.set(id, now + REST);
+  }
+
+  endRests(now: Millis): void {
+    if (this.resting.size === 0) return;
+    for (const [id, until] of this.resting) {
+      if (until > now) return;
+      this.resting.delete(id);
+      this.putBack(id);
+    }
   }
 
   setPlaces(places: readonly Place[]): void {

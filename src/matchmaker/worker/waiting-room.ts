@@ -4,10 +4,14 @@ import { type Game, games } from "../../game/game.js";
 import type { Feed } from "../../nakama/storage/feed.js";
 import { Agenda } from "../../util/agenda.js";
 import { messageOf, Refusal } from "../../util/errors.js";
+import { type Millis, SECOND } from "../../util/time.js";
+import { pauses } from "../pause.js";
 import { queueStats, STATS_KEY } from "../queue-stats.js";
 import { ENDINGS, type Ending, isAccepted, isWaiting, type Proposal, type Ticket, tickets } from "../ticket.js";
 import { backfillEntry, backfillEntryId, ticketEntry } from "./entries.js";
 import { QueuePool } from "./queue-pool.js";
+
+const RELOAD_TIME: Millis = 10 * SECOND;
 
 interface OpenProposal {
   queue: QueuePool;
@@ -46,13 +50,19 @@ export class WaitingRoom {
     feed.follow(fleetPlaces, (_key, record) => {
       for (const queue of this.queues.values()) queue.setPlaces(record?.places ?? []);
     });
+    feed.follow(pauses, (name, pause) => {
+      const queue = this.queues.get(name);
+      if (queue) queue.isPaused = pause !== undefined;
+    });
     feed.follow(tickets, (id, ticket) => this.noteTicket(id, ticket && isWaiting(ticket) ? ticket : undefined));
     feed.follow(games, (id, game) => this.noteGame(id, game));
   }
 
   noteDeadlines(): void {
     const now = this.env.now();
-    for (const id of this.ticketDeadlines.takeDue(now)) this.end(id, ENDINGS.timedOut);
+    for (const id of this.ticketDeadlines.takeDue(now)) {
+      this.end(id, this.queues.has(this.tickets.get(id)?.queue ?? "") ? ENDINGS.timedOut : ENDINGS.queueGone);
+    }
     for (const id of this.proposalDeadlines.takeDue(now)) this.proposalsToSettle.add(id);
   }
 
@@ -81,7 +91,8 @@ export class WaitingRoom {
   private admit(ticket: Ticket): void {
     const { ticket_id: id, proposal } = ticket;
     const queue = this.queues.get(ticket.queue);
-    if (!queue) this.end(id, { status: "FAILED", reason: "not_found", message: "The queue no longer exists." });
+    // The queue may also be one that a reload has just added, and that this worker has yet to hear of.
+    if (!queue) this.ticketDeadlines.set(id, ticket.started_at + RELOAD_TIME);
     else if (proposal) this.joinProposal(queue, proposal, ticket);
     else if (ticket.deadline <= this.env.now()) this.end(id, ENDINGS.timedOut);
     else if (!queue.has(id)) {

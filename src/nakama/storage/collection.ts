@@ -10,6 +10,8 @@ export interface Collection<T extends object> {
   readonly format: number;
   /** A record that has an `expires_at` moves to `<name>_ended`, so that workers never load finished work. */
   readonly archived?: boolean;
+  /** One line for an admin who opens the record in Nakama's console. It is stored as `about`, and never read back. */
+  about?(value: T): string;
   /** The workers that keep this record in memory, and so must hear of each change. */
   followers?(value: T): readonly string[];
 }

@@ -86,17 +86,22 @@ export class Store {
   /** Every live record of a collection, by key. One of another format is logged and left out. */
   all<T extends object>(collection: Collection<T>): Map<string, Saved<T>> {
     const records = new Map<string, Saved<T>>();
+    this.scan(collection, (key, raw) => {
+      const value = plainCopy(raw);
+      if (isRecordOf(collection, value)) records.set(key, value);
+      else this.ports.log.error(`Skipped ${collection.name}/${key}: not in format ${collection.format}.`);
+    });
+    return records;
+  }
+
+  /** Visits every live record as Nakama gives it, for a caller that reads a field or two and keeps nothing. */
+  scan(collection: { readonly name: string }, visit: (key: string, value: JsonObject) => void): void {
     let cursor: string | undefined;
     do {
       const page = this.page(collection.name, PAGE_SIZE, cursor);
-      for (const object of page.objects) {
-        const value = plainCopy(object.value);
-        if (isRecordOf(collection, value)) records.set(object.key, value);
-        else this.ports.log.error(`Skipped ${collection.name}/${object.key}: not in format ${collection.format}.`);
-      }
+      for (const { key, value } of page.objects) visit(key, value);
       cursor = page.cursor;
     } while (cursor);
-    return records;
   }
 
   /** Objects as Nakama gives them, in key order. Copying a value is the costly part, so that is left to the caller. */

@@ -134,6 +134,7 @@ function addToCommit(commit: Commit, { collection, key, found, value }: Slot): v
   if (moved) commit.deletes.push({ collection: found.name, key, userId: SYSTEM_USER, version: found.version });
   if (value !== undefined) {
     const write = privateWrite(name, key, value);
+    if (collection.about) write.value.about = collection.about(value);
     // A move is guarded by its delete.
     if (!moved) write.version = found?.version ?? "*";
     commit.writes.push(write);

@@ -114,7 +114,9 @@ class Courier implements Worker {
         continue;
       }
       const taken = this.tryToTake(object.key, now + this.plan.longestErrand());
-      if (taken) return taken;
+      if (!taken) continue;
+      ports.metrics.time("errand_delay_seconds", {}, now - timeOfKey(object.key));
+      return taken;
     }
     if (due.length > 0) this.bell.ringBy(now + 1);
     return undefined;

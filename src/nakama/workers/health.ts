@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { isoTime, type Millis } from "../../util/time.js";
+import { isoTime, type Millis, SECOND } from "../../util/time.js";
 import type { Ports } from "../ports.js";
 import { leases } from "./leases.js";
 import { type Role, runningMatch } from "./worker.js";
@@ -20,6 +20,13 @@ export function noteTick(ports: Ports, role: string): void {
 export function noteFailure(ports: Ports, role: string, message: string): void {
   ports.cache.put(`failed_at:${role}`, ports.now());
   ports.cache.put(`failure:${role}`, message);
+  ports.metrics.count("worker_failures_total", { worker: role.replace(/^courier-\d+$/, "courier") });
+}
+
+/** How long a worker has gone without a tick, beyond the second between two of its notes. */
+export function reportLag(ports: Ports, role: string, isOurs: boolean): void {
+  const silence = ports.now() - Math.max(ports.cache.number(`ticked_at:${role}`) ?? 0, steadySince(ports));
+  ports.metrics.gauge("worker_lag_seconds", { worker: role }, isOurs ? Math.max(0, silence / SECOND - 1) : 0);
 }
 
 /** Called when the process starts and when storage fails: times when callers could not have reached us. */

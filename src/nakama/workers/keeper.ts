@@ -2,7 +2,7 @@ import { messageOf } from "../../util/errors.js";
 import { type Millis, SECOND } from "../../util/time.js";
 import type { Ports } from "../ports.js";
 import { StorageDown } from "../storage/store.js";
-import { noteOutage } from "./health.js";
+import { noteOutage, reportLag } from "./health.js";
 import { holdsLease, RENEWAL_PERIOD, renewLeases } from "./leases.js";
 import { announce, announced, dismiss, type Role, runningMatch, spawn } from "./worker.js";
 
@@ -68,6 +68,7 @@ export class Keeper {
         roles.filter((role) => !role.isWanted).map((role) => role.name),
       );
       this.nextRenewal = ports.now() + RENEWAL_PERIOD;
+      for (const { name, isWanted } of roles) if (!isWanted) reportLag(ports, name, holdsLease(ports, name));
     }
     let starts = 0;
     for (const { name, isWanted } of roles) {

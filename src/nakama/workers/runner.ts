@@ -5,7 +5,7 @@ import { StorageDown } from "../storage/store.js";
 import { noteFailure, noteOutage, noteTick } from "./health.js";
 import { ensureKeeper, KEEPER, KEEPER_TICKS_PER_SECOND, Keeper } from "./keeper.js";
 import { holdsLease } from "./leases.js";
-import { announce, announced, type Role, type Worker } from "./worker.js";
+import { announce, announced, type Role, SETTINGS_STAMP, type Worker } from "./worker.js";
 
 /** What one worker's match does. It lives in that match's VM, since Nakama copies match state on every tick. */
 export interface Runner {
@@ -30,6 +30,7 @@ class RoleRunner implements Runner {
   private failures = 0;
   private restUntil: Millis = 0;
   private nextCheck: Millis = 0;
+  private readonly settingsStamp: string | undefined;
 
   constructor(
     private readonly ports: Ports,
@@ -37,11 +38,13 @@ class RoleRunner implements Runner {
     private readonly role: Role,
   ) {
     this.ticksPerSecond = role.ticksPerSecond;
+    this.settingsStamp = ports.cache.text(SETTINGS_STAMP);
   }
 
   tick(): boolean {
     const { ports, role } = this;
     const now = ports.now();
+    if (ports.cache.text(SETTINGS_STAMP) !== this.settingsStamp) return false;
     if (now < this.restUntil) return true;
     try {
       if (now >= this.nextCheck) {

@@ -19,6 +19,8 @@ export interface Role {
   start(): Worker;
 }
 
+/** In the cache. When it changes, the settings were reloaded, and every worker gives way to a new one. */
+export const SETTINGS_STAMP = "settings_stamp";
 export const WORKER_MODULE = "odin_worker";
 export const WORKER_LABEL = '{"odin":"worker"}';
 

@@ -20,6 +20,12 @@ const systemFunctions: HostFunctions = {
   localcacheDelete: (key) => call("cacheSet", [filledText(key, "key"), undefined]),
   localcacheClear: () => call("cacheClear", []),
 
+  // There is no Prometheus endpoint here, so a metric is only checked.
+  metricsCounterAdd: (name, tags, delta) => void [text(name, "name"), textMap(tags, "tags"), whole(delta, "delta")],
+  metricsTimerRecord: (name, tags, value) => void [text(name, "name"), textMap(tags, "tags"), whole(value, "value")],
+  metricsGaugeSet: (name, tags, value) =>
+    void [text(name, "name"), textMap(tags, "tags"), typeof value === "number" || refuse("value", "a number")],
+
   localcachePut(key, value, ttl): void {
     const seconds = maybe(whole, ttl, "ttl") ?? 0;
     if (seconds < 0) refuse("ttl", "0 or more");

@@ -1,0 +1,132 @@
+import * as v from "valibot";
+import type { Env } from "../env.js";
+import { awaitIdle } from "../fleet/recall.js";
+import { GAME_STATES, type Game, games, isLive } from "../game/game.js";
+import { closeGame } from "../game/lifecycle.js";
+import { players } from "../game/players.js";
+import { GameView, sharedView } from "../game/view.js";
+import { findQueue } from "../matchmaker/intake.js";
+import { hasPlayer, type Ticket, tickets } from "../matchmaker/ticket.js";
+import { TicketView, ticketView } from "../matchmaker/ticket-view.js";
+import type { Collection, Saved } from "../nakama/storage/collection.js";
+import { Refusal } from "../util/errors.js";
+import type { JsonObject } from "../util/json.js";
+import { anyObject, closedObject, integerFrom, oneOf, textOf, userId } from "../util/schema.js";
+import { isoTime } from "../util/time.js";
+
+/** An admin's view of tickets and games. It never holds a seat token. */
+
+const limit = v.optional(integerFrom(1, 500), 50);
+const queue = v.optional(textOf(1, 128));
+
+export const AdminTicket = v.object({
+  ...TicketView.entries,
+  players: v.array(
+    v.object({ user_id: v.string(), username: v.optional(v.string()), attributes: anyObject, latencies: anyObject }),
+  ),
+  query: v.optional(v.string()),
+});
+export const AdminGame = v.object({ ...GameView.entries, origin: v.string(), create_time: v.string() });
+
+export const TicketListRequest = closedObject({ queue, limit });
+export const TicketList = v.object({ tickets: v.array(AdminTicket), total: v.number() });
+export const GameListRequest = closedObject({ queue, state: v.optional(oneOf(GAME_STATES.slice(0, 2))), limit });
+export const GameList = v.object({ games: v.array(AdminGame), total: v.number() });
+export const PlayerRequest = closedObject({ user_id: userId });
+export const PlayerReport = v.object({ ticket: v.nullable(AdminTicket), game: v.nullable(AdminGame) });
+export const EndRequest = closedObject({ game_id: textOf(1, 128) });
+
+/** Live tickets, the longest waiting first. */
+export function listTickets(
+  env: Env,
+  request: v.InferOutput<typeof TicketListRequest>,
+): v.InferOutput<typeof TicketList> {
+  const name = request.queue === undefined ? undefined : findQueue(env, request.queue).name;
+  const { found, total } = oldest(
+    env,
+    tickets,
+    "started_at",
+    request.limit,
+    (value) => name === undefined || value.queue === name,
+  );
+  return { tickets: found.map(adminTicket), total };
+}
+
+/** Live games, the oldest first. */
+export function listGames(
+  env: Env,
+  { queue, state, limit }: v.InferOutput<typeof GameListRequest>,
+): v.InferOutput<typeof GameList> {
+  const wanted = (value: JsonObject): boolean =>
+    (queue === undefined || value.queue === queue) && (state === undefined || value.state === state);
+  const { found, total } = oldest(env, games, "created_at", limit, wanted);
+  return { games: found.map(adminGame), total };
+}
+
+export function reportOnPlayer(
+  env: Env,
+  { user_id }: v.InferOutput<typeof PlayerRequest>,
+): v.InferOutput<typeof PlayerReport> {
+  return env.store.transact((tx) => {
+    const record = tx.get(players, user_id);
+    tx.prefetch(games, [record?.game_id]);
+    const ticket = tx.get(tickets, record?.ticket_id);
+    const game = tx.get(games, record?.game_id);
+    return {
+      ticket: ticket && hasPlayer(ticket, user_id) ? adminTicket(ticket) : null,
+      game: game ? adminGame(game) : null,
+    };
+  });
+}
+
+/** Ends a game in any state, and takes its server back. Ending it again is no error. */
+export function endGame(env: Env, { game_id }: v.InferOutput<typeof EndRequest>): v.InferOutput<typeof AdminGame> {
+  return env.store.transact((tx) => {
+    const game = tx.get(games, game_id);
+    if (!game) throw new Refusal("not_found", "there is no such game. Finished games are kept for a while only.");
+    if (!isLive(game)) return adminGame(game);
+    // A hand-over that is under way finds the game gone, and gives its server back by itself.
+    if (game.claim && game.state === "ACTIVE")
+      awaitIdle(env, tx, { ...game.claim, game_id, outcome: "ended_by_admin" }, 0);
+    return adminGame(closeGame(env, tx, game, "ended_by_admin"));
+  });
+}
+
+function oldest<T extends object>(
+  env: Env,
+  collection: Collection<T>,
+  timeField: keyof T & string,
+  limit: number,
+  wanted: (value: JsonObject) => boolean,
+): { found: Saved<T>[]; total: number } {
+  const times: { key: string; time: number }[] = [];
+  env.store.scan(collection, (key, value) => {
+    if (wanted(value)) times.push({ key, time: Number(value[timeField]) });
+  });
+  // A typed array sorts five times faster in goja, and only the first few are needed.
+  const latest = Float64Array.from(times, ({ time }) => time).sort()[limit - 1] ?? Infinity;
+  const keys = times
+    .filter(({ time }) => time <= latest)
+    .sort((a, b) => a.time - b.time)
+    .slice(0, limit)
+    .map(({ key }) => key);
+  const found = env.store.transact((tx) => {
+    tx.prefetch(collection, keys);
+    return keys.flatMap((key) => tx.get(collection, key) ?? []);
+  });
+  return { found, total: times.length };
+}
+
+function adminTicket(ticket: Saved<Ticket>): v.InferOutput<typeof AdminTicket> {
+  const players = ticket.players.map(({ user_id, username, attributes, latencies }) => ({
+    user_id,
+    username,
+    attributes,
+    latencies,
+  }));
+  return { ...ticketView(ticket, undefined), players, query: ticket.query };
+}
+
+function adminGame(game: Saved<Game>): v.InferOutput<typeof AdminGame> {
+  return { ...sharedView(game), origin: game.origin, create_time: isoTime(game.created_at) };
+}

@@ -1,0 +1,43 @@
+import * as v from "valibot";
+import type { Env } from "../env.js";
+import { SubscriptionStatus, subscriptionStatuses } from "../events/admin.js";
+import { FleetStatus, fleetStatus } from "../fleet/status.js";
+import { games } from "../game/game.js";
+import { readDirectory } from "../lobby/directory.js";
+import { listQueues, QueueView } from "../matchmaker/queue-stats.js";
+import { WorkerStatus, workerStatuses } from "../nakama/workers/health.js";
+import { ensureKeeper, maxEmptySecWarning, observedMaxEmptySec } from "../nakama/workers/keeper.js";
+import { closedObject, flag } from "../util/schema.js";
+import { rolesOf } from "../workers.js";
+
+export const Status = v.object({
+  workers: v.array(WorkerStatus),
+  queues: v.array(QueueView),
+  games: v.object({ placing: v.number(), active: v.number() }),
+  lobbies: v.object({ public: v.number() }),
+  subscriptions: v.array(SubscriptionStatus),
+  ...FleetStatus.entries,
+});
+
+export const StatusRequest = closedObject({ servers: v.optional(flag, false) });
+
+export function readStatus(env: Env, request: v.InferOutput<typeof StatusRequest>): v.InferOutput<typeof Status> {
+  ensureKeeper(env);
+  const live = { placing: 0, active: 0 };
+  env.store.scan(games, (_id, { state }) => void live[state === "PLACING" ? "placing" : "active"]++);
+  const fleet = fleetStatus(env, request.servers);
+  const maxEmptySec = observedMaxEmptySec(env);
+  return {
+    workers: workerStatuses(env, rolesOf(env)),
+    queues: listQueues(env),
+    games: live,
+    lobbies: { public: readDirectory(env).length },
+    subscriptions: subscriptionStatuses(env),
+    ...fleet,
+    warnings: [
+      ...fleet.warnings,
+      ...(maxEmptySec === undefined ? [] : [maxEmptySecWarning(maxEmptySec)]),
+      ...env.settings.warnings,
+    ],
+  };
+}

@@ -1,0 +1,59 @@
+import type { Env } from "../../env.js";
+import type { CandidateMatch } from "../../options.js";
+import { messageOf } from "../../util/errors.js";
+import { isoTime } from "../../util/time.js";
+import type { Ticket } from "../ticket.js";
+import type { FoundMatch } from "./matches.js";
+
+/** The matches that the studio's `matchmakerOverride` keeps: all of them, if it has none. */
+export function keptMatches(
+  env: Env,
+  queue: string,
+  found: readonly FoundMatch[],
+  tickets: ReadonlyMap<string, Ticket>,
+): readonly FoundMatch[] {
+  const override = env.options.matchmakerOverride;
+  if (!override) return found;
+  const ask = (matches: readonly FoundMatch[]): FoundMatch[] => {
+    try {
+      const kept = new Set(
+        override(
+          matches.map((match) => candidateOf(queue, match, tickets)),
+          env.call,
+        ).map(keyOf),
+      );
+      return matches.filter(({ entries }) => kept.has(entries[0]?.id));
+    } catch (error) {
+      // Asked one by one, only the match that it cannot bear is lost.
+      if (matches.length > 1) return matches.flatMap((match) => ask([match]));
+      env.log.error(`matchmakerOverride threw: ${messageOf(error)}`, {
+        queue,
+        ticket_id: matches[0]?.entries[0]?.id ?? "",
+      });
+      return [];
+    }
+  };
+  return ask(found);
+}
+
+/** Candidates share no ticket, so the first names the match, also in a copy of it. */
+function keyOf({ tickets }: CandidateMatch): string | undefined {
+  return tickets[0]?.ticket_id;
+}
+
+function candidateOf(
+  queue: string,
+  { entries, backfill }: FoundMatch,
+  tickets: ReadonlyMap<string, Ticket>,
+): CandidateMatch {
+  const describe = ({ id, team }: FoundMatch["entries"][number]): CandidateMatch["tickets"][number] => {
+    const { started_at = 0, players = [] } = tickets.get(id) ?? {};
+    const copies = players.map(({ user_id, attributes, latencies }) => ({
+      user_id,
+      attributes: { ...attributes },
+      latencies: { ...latencies },
+    }));
+    return { ticket_id: id, team, start_time: isoTime(started_at), players: copies };
+  };
+  return { queue, tickets: entries.map(describe), backfill_game_id: backfill?.game_id };
+}

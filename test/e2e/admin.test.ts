@@ -1,0 +1,89 @@
+import { expect, test } from "vitest";
+import { openConsole } from "../../sandbox/nakama/index.js";
+import { RPCS } from "../../src/rpc/table.js";
+import { DUEL, eventually, gameIn, ownStack, sharedStack, teams, ticketIn } from "../support/stack.js";
+
+const stack = sharedStack({ queues: { duel: { rule_set: DUEL }, trio: { rule_set: teams([3, 3]), hosting: "none" } } });
+const explorer = (id, request) => openConsole(stack.host).rpc(id, request);
+
+test("from the API explorer, a bad request to any admin RPC is answered with the expected one", async () => {
+  for (const [id] of Object.entries(RPCS).filter(([, { access }]) => access === "admin")) {
+    await expect(explorer(id, { oops: 1 })).rejects.toThrow(/oops: unknown key.* The request is \{/);
+  }
+  await expect(explorer("odin_fleet_delete", {})).rejects.toThrow(
+    'id: this is required. The request is {"id": string | number, "force"?: boolean}.',
+  );
+});
+
+test("a paused queue takes no tickets and forms no matches, until it goes on", async () => {
+  const [a, b, late] = await stack.players(3);
+  for (const bot of [a, b]) await bot.rpc("odin_ticket_start", { queue: "trio" });
+  expect(await explorer("odin_queue_pause", { queue: "trio" })).toEqual({ queue: "trio", paused: true });
+  await expect(late.rpc("odin_ticket_start", { queue: "trio" })).rejects.toThrow(/^conflict: queue trio is paused/);
+  await expect(late.socket.addMatchmaker("*", 2, 2, { queue: "trio" })).rejects.toMatchObject({
+    message: expect.stringMatching(/is paused/),
+  });
+  await eventually(async () => (await explorer("odin_ticket_explain", { user_id: a.userId })).summary).toBe(
+    "Its queue is paused.",
+  );
+  expect((await late.rpc("odin_queue_list", {})).queues.map(({ paused }) => paused)).toEqual([false, true]);
+
+  await explorer("odin_queue_pause", { queue: "trio", paused: false });
+  await late.rpc("odin_ticket_start", { queue: "trio" });
+  await gameIn(a, "ACTIVE");
+});
+
+test("an admin lists tickets, looks up a player, and cancels a ticket", async () => {
+  const [first, second] = await stack.pair("trio", { attributes: { skill: 3 } });
+  const { tickets, total } = await explorer("odin_ticket_list", { queue: "trio", limit: 1 });
+  expect([total, tickets.map(({ players }) => players[0].user_id)]).toEqual([2, [first.userId]]);
+  const { ticket, game } = await explorer("odin_player_get", { user_id: second.userId });
+  expect([ticket.players[0].attributes, game]).toEqual([{ skill: 3 }, null]);
+  await explorer("odin_ticket_cancel", { ticket_id: ticket.ticket_id });
+  await ticketIn(second, "CANCELLED");
+});
+
+test("an admin ends a running game, whose server comes back, and one that is still waiting", async () => {
+  const server = await stack.server();
+  const [playing] = await stack.pair();
+  const { game_id } = await gameIn(playing, "ACTIVE");
+  const [waiting] = await stack.pair();
+  await ticketIn(waiting, "PLACING");
+  const { games } = await explorer("odin_game_list", {});
+  expect(games).toMatchObject([{ game_id, state: "ACTIVE", instance_id: String(server.id) }, { state: "PLACING" }]);
+  expect(JSON.stringify(await explorer("odin_player_get", { user_id: playing.userId }))).not.toContain("seat_token");
+  expect((await explorer("odin_status", { servers: true })).servers).toMatchObject([
+    { id: String(server.id), state: "busy", game_id, player_count: 2 },
+  ]);
+  expect((await stack.stored("odin_games")).find(({ key }) => key === game_id).value.about).toMatch(
+    /^ACTIVE: 2 players from duel on server \d+, made 20/,
+  );
+
+  await explorer("odin_game_end", { game_id: games[1].game_id });
+  expect(await ticketIn(waiting, "FAILED")).toMatchObject({ status_reason: "ended_by_admin" });
+  await explorer("odin_game_end", { game_id });
+  expect(await gameIn(playing, "ENDED")).toMatchObject({ reason: "ended_by_admin" });
+  await eventually(async () => (await stack.status()).fleet.servers.idle).toBe(1);
+});
+
+test("a reload takes effect without a restart, a bad file keeps the old settings, and waiting tickets survive", async () => {
+  const own = await ownStack({
+    queues: { room: { rule_set: teams([3, 3]), hosting: "none" } },
+    limits: { tickets_per_minute: 2 },
+  });
+  const [waiting] = await own.pair("room");
+  await own.writeFile("odin.json", '{\n "queues": {"room": {"rule_set": "gone.json"}}}');
+  await expect(own.admin("odin_settings_reload", {})).rejects.toThrow(
+    /old settings stay in force\. odin\.json:2: queues\.room\.rule_set: there is no file/,
+  );
+  const spammer = await own.player();
+  const start = () => spammer.rpc("odin_ticket_start", { queue: "nowhere" });
+  for (const message of [/^not_found/, /^not_found/, /^rate_limited: a player is allowed 2 tickets a minute/])
+    await expect(start()).rejects.toThrow(message);
+
+  const none = { rule_set: DUEL, hosting: "none" };
+  await own.writeFile("odin.json", JSON.stringify({ queues: { room: none, fresh: none } }));
+  expect(await own.admin("odin_settings_reload", {})).toEqual({ queues: ["room", "fresh"], warnings: [] });
+  const [newcomer] = await own.pair("fresh");
+  for (const bot of [waiting, newcomer]) await gameIn(bot, "ACTIVE");
+});
