@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { Command } from "commander";
 import { FileError } from "../src/config/json-file.js";
+import { operationCommands } from "./commands/operations.js";
 import { rulesCommand } from "./commands/rules.js";
 import { simulateCommand } from "./commands/simulate.js";
 
@@ -8,6 +9,7 @@ const program = new Command("nakama-odin")
   .description("Matchmaking and dedicated game servers for Nakama on ODIN Fleet")
   .addCommand(rulesCommand())
   .addCommand(simulateCommand());
+for (const command of operationCommands()) program.addCommand(command);
 
 // A reader such as `head` may leave early, which is no error.
 process.stdout.on("error", (error: NodeJS.ErrnoException) => {
