@@ -1,0 +1,85 @@
+import { randomUUID } from "node:crypto";
+import { mkdtemp, readFile, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { afterAll, beforeAll, expect, test } from "vitest";
+import { buildProbe, measureFind } from "../../bench/lobbies.js";
+import { Bot } from "../../sandbox/bot.js";
+import { idsOf, withConfig } from "../support/lobbies.js";
+import { Stack } from "../support/stack.js";
+
+let stack: Stack;
+const bots: Bot[] = [];
+
+beforeAll(async () => {
+  const folder = await mkdtemp(join(tmpdir(), "odin-probe-"));
+  await buildProbe(join(folder, "index.js"));
+  const { files } = withConfig({ lobbies: { offline_seconds: 600 } });
+  stack = new Stack({ files: { ...files, "index.js": await readFile(join(folder, "index.js")) } });
+  await rm(folder, { recursive: true });
+  await stack.start();
+  while (bots.length < 200) bots.push(...(await Promise.all(Array.from({ length: 10 }, () => Bot.signUp(stack.host)))));
+});
+afterAll(() => stack.stop());
+
+/** The lobbies of these players, after checking that each is in exactly the one that they are told. */
+async function lobbiesOf(players: Bot[]) {
+  const lobbies = new Map();
+  for (const bot of players) {
+    const lobby = await bot.rpc("odin_lobby_get", {});
+    lobbies.set(lobby.lobby_id, lobby);
+  }
+  expect([...lobbies.values()].flatMap(({ members }) => idsOf(members)).sort()).toEqual(idsOf(players).sort());
+  return [...lobbies.values()];
+}
+
+test("a find agrees with reading every lobby, and reads none of them", async () => {
+  const { all, unchanged, changed } = await measureFind(stack.host, 150, 1);
+  expect(all[0]).toMatchObject({ total: 16, lobbies: 150 });
+  expect(unchanged[0]).toMatchObject({ total: 16, lobbies: 0, shelves: 0 });
+  expect(changed[0]).toMatchObject({ total: 16, lobbies: 0, shelves: expect.toSatisfy((n) => n >= 1 && n <= 10) });
+});
+
+test("200 players who find-or-create at once make exactly 50 lobbies of 4, though their filters differ", async () => {
+  const joined = await Promise.all(
+    bots.map((bot, index) =>
+      bot.rpc("odin_lobby_find_or_create", {
+        filters: [
+          ["mode = 'crowd'"],
+          [`mode in ['crowd', 'x${index}']`],
+          ["mode = 'none'", "max_players = 4 and mode > 'c'"],
+        ][index % 3],
+        create: { max_players: 4, attributes: { mode: "crowd" } },
+      }),
+    ),
+  );
+  const lobbies = await lobbiesOf(bots);
+  expect(lobbies.map(({ members }) => members.length)).toEqual(Array(50).fill(4));
+  expect(new Set(joined.map(({ lobby_id }) => lobby_id))).toEqual(new Set(lobbies.map(({ lobby_id }) => lobby_id)));
+  expect((await bots[0].rpc("odin_lobby_find", { filters: ["mode = 'crowd'"] })).total).toBe(50);
+  expect(await stack.stored("odin_lobby_wishes")).toEqual([]);
+});
+
+test("a crowd that joins one lobby fills it and no more", async () => {
+  const { lobby_id } = await stack.admin("odin_lobby_create", { max_players: 6, user_id: randomUUID() });
+  const results = await Promise.allSettled(bots.slice(0, 30).map((bot) => bot.rpc("odin_lobby_join", { lobby_id })));
+  const refusals = results.flatMap(({ reason }) => reason?.message.split(":")[0] ?? []);
+  expect(refusals).toEqual(Array(25).fill("no_capacity"));
+  expect((await stack.admin("odin_lobby_get", { lobby_id })).player_count).toBe(6);
+});
+
+test("while players come and go at once, the directory stays true to the lobbies", async () => {
+  const players = bots.slice(100, 112);
+  const search = { filters: ["mode = 'churn'"], create: { max_players: 3, attributes: { mode: "churn" } } };
+  await Promise.all(
+    players.map(async (bot) => {
+      for (let round = 0; round < 4; round++) {
+        await bot.rpc("odin_lobby_leave", {});
+        await bot.rpc("odin_lobby_find_or_create", search);
+      }
+    }),
+  );
+  const sizes = (lobbies) => new Map(lobbies.map(({ lobby_id, player_count }) => [lobby_id, player_count]));
+  const { lobbies } = await bots[0].rpc("odin_lobby_find", { filters: search.filters });
+  expect(sizes(lobbies)).toEqual(sizes(await lobbiesOf(players)));
+});

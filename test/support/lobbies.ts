@@ -1,0 +1,26 @@
+import type { Bot } from "../../sandbox/bot.js";
+import type { Stack, StackOptions } from "./stack.js";
+
+/** Options for a stack with this odin.json. */
+export const withConfig = ({ fleet = {}, ...rest }: Record<string, object>): StackOptions => ({
+  files: { "odin.json": JSON.stringify({ fleet: { refresh_seconds: 0.2, ...fleet }, ...rest }) },
+});
+
+/** New players in one lobby, which the first owns. */
+export async function gather(stack: Stack, count: number, create = {}, member = (_index: number) => ({})) {
+  const bots = await stack.players(count);
+  let lobby = await bots[0].rpc("odin_lobby_create", { max_players: 4, ...create, member: member(0) });
+  const { lobby_id, join_code } = lobby;
+  for (let index = 1; index < count; index++)
+    lobby = await bots[index].rpc("odin_lobby_join", {
+      ...(join_code ? { join_code } : { lobby_id }),
+      member: member(index),
+    });
+  return { bots, lobby, lobby_id };
+}
+
+export const heard = (bot: Bot, event: string, about?: Bot) =>
+  bot.until(({ lobbies }) => lobbies.findLast((it) => it.event === event && (!about || it.user_id === about.userId)));
+
+export const idsOf = (list: readonly ({ user_id: string } | Bot)[]) =>
+  list.map((it) => ("user_id" in it ? it.user_id : it.userId));
