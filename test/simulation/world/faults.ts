@@ -1,0 +1,141 @@
+import type { StorageWrite } from "../../../src/nakama/host.js";
+import type { Reply, Request } from "./network.js";
+import type { Task } from "./node.js";
+import { API_TOKEN } from "./odin.js";
+import type { World } from "./world.js";
+
+export const FAULTS = [
+  "crash",
+  "crash_at_write",
+  "lost_commit_reply",
+  "cache_loss",
+  "storage_outage",
+  "slow_storage",
+  "lost_message",
+  "slow_network",
+  "lagging_list",
+  "slow_orders",
+  "rate_limit",
+  "plan_limit",
+  "odin_error",
+  "odin_outage",
+  "server_hangs",
+  "server_refuses",
+  "server_dies",
+  "server_restarts",
+  "server_removed",
+] as const;
+export type Fault = (typeof FAULTS)[number];
+
+export type WriteFate = "crash_before" | "crash_after" | "lost_reply" | undefined;
+export interface RequestFate {
+  there: number;
+  back: number;
+  lost?: "request" | "reply" | "late_reply";
+  /** A lost request reaches ODIN after all, this long after its timeout. */
+  landsLate?: number;
+}
+
+/** Decides what goes wrong, and when. A scripted test replaces `fateOfWrite` or `fateOfRequest`, or sets the fields. */
+export class Faults {
+  active = new Set<Fault>();
+  readonly counts = new Map<Fault, number>();
+  storageDownUntil = 0;
+  odinDownUntil = 0;
+  overPlanUntil = 0;
+  /** Nakama and its database have run undisturbed since then. It lies in the future while one of them is down. */
+  calmSince = 0;
+  cacheLostAt = 0;
+
+  constructor(private readonly world: World) {}
+
+  get isOdinDown(): boolean {
+    return this.world.clock.now < this.odinDownUntil;
+  }
+
+  get isOverPlan(): boolean {
+    return this.world.clock.now < this.overPlanUntil;
+  }
+
+  disturb(what: string, duration = 0): void {
+    this.world.note(() => `FAULT ${what}`);
+    this.calmSince = Math.max(this.calmSince, this.world.clock.now + duration);
+  }
+
+  takeStorageDown(duration: number): void {
+    this.storageDownUntil = Math.max(this.storageDownUntil, this.world.clock.now + duration);
+    this.disturb(`storage is down for ${duration} ms`, duration);
+  }
+
+  /** The faults that come by themselves. Called a few times a second. */
+  strike(): void {
+    const { clock, random, nodes, odin } = this.world;
+    const soon = () => clock.now + random.between(500, 9000);
+    if (this.hits("crash", 0.015)) random.pick(nodes).crash();
+    if (this.hits("cache_loss", 0.015)) {
+      random.pick(nodes).process?.cache.clear();
+      this.cacheLostAt = clock.now;
+      this.disturb("the cache is cleared");
+    }
+    if (this.hits("storage_outage", 0.015)) this.takeStorageDown(random.pick([50, 500, 3000, 12_000]));
+    if (this.hits("odin_outage", 0.01)) this.odinDownUntil = soon();
+    if (this.hits("plan_limit", 0.02)) this.overPlanUntil = soon();
+
+    const machine = random.pick(odin.present);
+    const { program } = machine;
+    if (!program) return;
+    if (this.hits("server_hangs", 0.04)) program.hangsUntil = soon();
+    if (this.hits("server_refuses", 0.04)) program.refusesUntil = soon();
+    if (this.hits("server_restarts", 0.03)) machine.boot(random.pick(["running", "starting"] as const));
+    else if (this.hits("server_dies", 0.02)) machine.halt("stopped");
+    else if (odin.present.length > 2 && this.hits("server_removed", 0.005)) {
+      machine.halt("gone");
+      odin.numInstances--;
+    }
+  }
+
+  /** Lets other VMs run between a transaction's read and its write. */
+  beforeStorage(): void {
+    const { clock, random } = this.world;
+    if (this.hits("slow_storage", 0.1)) clock.wait(random.between(1, random.chance(0.03) ? 800 : 60));
+  }
+
+  fateOfWrite = (_writes: readonly StorageWrite[], _task: Task): WriteFate => {
+    if (this.hits("crash_at_write", 0.006)) return this.world.random.pick(["crash_before", "crash_after"] as const);
+    return this.hits("lost_commit_reply", 0.03) ? "lost_reply" : undefined;
+  };
+
+  loseCommitReply(): void {
+    const { clock, random } = this.world;
+    this.disturb("the reply to that commit is lost");
+    if (this.active.has("lost_commit_reply")) clock.wait(random.between(0, 200));
+    if (this.hits("storage_outage", 0.2)) this.takeStorageDown(random.between(1, 1000));
+  }
+
+  /** A request that arrives at all does so before its timeout: see the limits in docs/testing.md. */
+  fateOfRequest = (_request: Request, timeout: number): RequestFate => {
+    const { random } = this.world;
+    const leg = () => random.between(1, this.hits("slow_network", 0.2) ? timeout * 0.45 : 15);
+    const lost = this.hits("lost_message", 0.12) ? random.pick(["request", "reply", "late_reply"] as const) : undefined;
+    return { there: leg(), back: leg(), lost };
+  };
+
+  odinRefusal = (): Reply | undefined => {
+    const { random } = this.world;
+    if (this.isOdinDown) return random.pick<Reply>(["hang", "refuse", { code: 503 }]);
+    if (this.hits("rate_limit", 0.02)) return { code: 429, retryAfter: random.pick([0, 1, 3]) };
+    if (this.hits("odin_error", 0.1)) return { code: 500, body: { message: `No luck with Bearer ${API_TOKEN}` } };
+    return undefined;
+  };
+
+  /** Each read has a lag of its own, as from replicas, so the list can also go back in time. */
+  lag = (): number => (this.hits("lagging_list", 0.8) ? this.world.random.between(500, 4000) : 0);
+
+  orderDelay = (): number => this.world.random.between(20, this.hits("slow_orders", 0.5) ? 5000 : 1000);
+
+  private hits(fault: Fault, probability: number): boolean {
+    if (!this.active.has(fault) || !this.world.random.chance(probability)) return false;
+    this.counts.set(fault, (this.counts.get(fault) ?? 0) + 1);
+    return true;
+  }
+}

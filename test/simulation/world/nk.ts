@@ -1,0 +1,111 @@
+import { createHmac } from "node:crypto";
+import { format } from "node:util";
+import type { Logger, Nakama } from "../../../src/nakama/host.js";
+import { httpRequest } from "./network.js";
+import type { Process, Vm } from "./node.js";
+
+const PARTY_STREAM = 7;
+const bytes = (input: string | ArrayBuffer) => (typeof input === "string" ? Buffer.from(input) : Buffer.from(input));
+
+/** Code cannot be stopped from outside, so a killed process runs on, and all that it tries to do throws this. */
+export const KILLED = { message: "the process was killed" };
+
+export function createNk(process: Process, vm: Pick<Vm, "task">): Nakama {
+  const { node, cache } = process;
+  const { world } = node;
+  const { clock, random, storage, faults, referee } = world;
+  const alive = () => {
+    if (!process.isAlive) throw KILLED;
+  };
+  const reachStorage = () => {
+    alive();
+    faults.beforeStorage();
+    alive();
+    if (clock.now < faults.storageDownUntil) throw new Error("failed to connect to the database");
+  };
+  const unused = () => {
+    throw new Error("The simulation does not model this call.");
+  };
+
+  return {
+    storageRead: (keys) => {
+      reachStorage();
+      return storage.read(keys);
+    },
+    storageList: (_userId, collection, limit, cursor) => {
+      reachStorage();
+      return storage.list(collection, limit, cursor);
+    },
+    multiUpdate: (_accounts, writes, deletes) => {
+      reachStorage();
+      const fate = faults.fateOfWrite(writes, vm.task);
+      if (fate === "crash_before") node.crash();
+      alive();
+      referee.onCommit(storage.update(writes, deletes), vm.task);
+      if (fate === "crash_after") node.crash();
+      if (fate === "lost_reply") faults.loseCommitReply();
+      alive();
+      if (fate === "lost_reply") throw new Error("unexpected EOF");
+    },
+    localcacheGet: (key) => {
+      alive();
+      const entry = cache.get(key);
+      return entry && clock.now < entry.until ? entry.value : undefined;
+    },
+    localcachePut: (key, value, ttlSeconds) => {
+      alive();
+      cache.set(key, { value, until: ttlSeconds ? clock.now + ttlSeconds * 1000 : Infinity });
+    },
+    fileRead: () => world.configText,
+    httpRequest: (url, method, _headers, body, timeout) => {
+      alive();
+      referee.onHttp(vm.task, url);
+      return httpRequest(world, { url, method, body: body === undefined ? {} : JSON.parse(body) }, timeout);
+    },
+    matchCreate: (_module, params) => {
+      alive();
+      return process.createMatch(params);
+    },
+    matchGet: (id) => (process.matches.has(id) ? {} : null),
+    matchSignal: unused,
+    matchList: unused,
+    notificationsSend: (notifications) => {
+      alive();
+      for (const { userId, subject, content } of notifications) {
+        referee.onNotification(userId, subject, content);
+        if (process.sockets.has(userId)) world.players.get(userId)?.hear(subject, content);
+      }
+    },
+    streamUserList: ({ mode, subject = "" }) => {
+      const userIds = mode === PARTY_STREAM ? (process.parties.get(subject) ?? []) : [subject];
+      return userIds.flatMap((userId) => process.sockets.get(userId) ?? []);
+    },
+    streamSendRaw: ({ subject = "" }, envelope) => {
+      alive();
+      referee.onNotification(subject, "envelope", { ...envelope });
+    },
+    // Tokens are left readable, so that the referee can tell whose they are.
+    authenticateTokenGenerate: (userId, _name, _expiry, vars) => ({
+      token: `server-token:${JSON.stringify({ userId, vars })}`,
+    }),
+    jwtGenerate: (_algorithm, _key, claims) => `seat-token:${claims.sub}`,
+    hmacSha256Hash: (input, key) => new Uint8Array(createHmac("sha256", key).update(input).digest()).buffer,
+    base64Encode: (input) => bytes(input).toString("base64"),
+    base16Encode: (input) => bytes(input).toString("hex"),
+    secureRandomBytes: (count) => Uint8Array.from({ length: count }, () => random.word()).buffer,
+    uuidv4: () => random.uuid(),
+  };
+}
+
+export function createLogger(process: Process, fields: Record<string, string> = {}): Logger {
+  const write = (pattern: string, ...args: unknown[]) => {
+    if (process.isAlive) process.node.world.referee.onLog(`${format(pattern, ...args)} ${JSON.stringify(fields)}`);
+  };
+  return {
+    debug: write,
+    info: write,
+    warn: write,
+    error: write,
+    withFields: (more) => createLogger(process, { ...fields, ...more }),
+  };
+}

@@ -1,0 +1,87 @@
+import type { FleetConfig } from "../../../src/config/schema.js";
+import { FAULTS, type Fault } from "./faults.js";
+import { SERVER_KINDS, type ServerKind } from "./game-server.js";
+import { DEPLOYMENT_ID } from "./odin.js";
+import { Random } from "./random.js";
+
+export interface Scenario {
+  seed: number;
+  /** The names of the Nakama nodes, which share one storage. */
+  nodes: string[];
+  servers: ServerKind[];
+  faults: Fault[];
+  /** The least and the most milliseconds that a game lasts. */
+  gameTime: [number, number];
+  /** The mean milliseconds between two things that players and admins do. */
+  pace: number;
+  maxEmptySec?: number;
+  fleet?: Partial<FleetConfig>;
+  scaling?: { buffer: number; min: number; max: number; cool_down_seconds: number };
+  /** Game servers do nothing by chance: nobody leaves, and no backfill is asked for. */
+  isScripted?: boolean;
+}
+
+const teams = (minPlayers: number, maxPlayers: number) => ({
+  rule_set: { ruleLanguageVersion: "1.0", teams: ["red", "blue"].map((name) => ({ name, minPlayers, maxPlayers })) },
+  request_timeout_seconds: 8,
+});
+
+export const QUEUES = {
+  duel: teams(1, 1),
+  ready_check: { ...teams(1, 1), acceptance_timeout_seconds: 2 },
+  squads: { ...teams(1, 3), backfill: "automatic" },
+  squads_checked: { ...teams(1, 2), backfill: "automatic", acceptance_timeout_seconds: 2 },
+  unhosted: { ...teams(1, 1), hosting: "none" },
+};
+
+/** odin.json, with times short enough that a run meets every deadline. */
+export function configOf({ fleet, scaling }: Scenario) {
+  return {
+    fleet: {
+      placement_timeout_seconds: 10,
+      seat_seconds: 4,
+      api_timeout_seconds: 1,
+      hand_over_timeout_seconds: 1,
+      set_aside_seconds: 1,
+      heartbeat_timeout_seconds: 6,
+      start_timeout_seconds: 10,
+      keep_seconds: 6,
+      ...fleet,
+    },
+    queues: QUEUES,
+    scaling: scaling ? [{ deployment_id: DEPLOYMENT_ID, ...scaling }] : [],
+  };
+}
+
+/** Each seed has some of the faults only: with all of them at once, few games would get far. */
+export function scenarioOf(seed: number): Scenario {
+  const random = new Random(~seed);
+  const share = random.pick([0.15, 0.35, 0.6]);
+  const servers = Array.from({ length: random.between(2, 6) }, () => random.pick(SERVER_KINDS));
+  const scaling = {
+    buffer: random.between(0, 2),
+    min: random.between(0, 1),
+    max: Math.max(2, servers.length + random.between(-1, 3)),
+    cool_down_seconds: random.pick([0, 1, 3]),
+  };
+  return {
+    seed,
+    nodes: ["nakama1"],
+    servers,
+    faults: FAULTS.filter((fault) => random.chance(fault === "slow_storage" ? 0.7 : share)),
+    gameTime: [300, random.pick([2000, 6000, 12_000])],
+    pace: random.pick([150, 300, 700]),
+    maxEmptySec: random.chance(0.2) ? random.pick([1, 2, 5, 13]) : undefined,
+    fleet: {
+      restart_after_failures: random.chance(0.3) ? random.between(1, 2) : undefined,
+      max_game_seconds: random.chance(0.1) ? 5 : undefined,
+    },
+    scaling: random.chance(0.5) ? scaling : undefined,
+  };
+}
+
+/** For a test that makes its own calls and faults. */
+export function scripted(change: Partial<Scenario> = {}): Scenario {
+  const calm = { seed: 1, nodes: ["nakama1"], faults: [], pace: 0, isScripted: true };
+  return { ...calm, servers: ["guide"], gameTime: [3000, 3000], ...change };
+}
