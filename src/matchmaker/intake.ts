@@ -125,3 +125,15 @@ function reviewed(env: Env, request: TicketRequest): TicketRequest {
   }));
   return { ...result, players };
 }
+
+/**
+ * For a stock ticket whose players were told that it failed, while storage could not say whether it holds the ticket.
+ * Like the socket that the ticket depends on, this is known to one process only.
+ */
+export function disown(env: Env, ticketId: string, queue: Queue): void {
+  env.cache.put(`disowned:${ticketId}`, 1, Math.ceil(queue.request_timeout_seconds) + 1);
+}
+
+export function isDisowned(env: Env, { stock, ticket_id }: Ticket): boolean {
+  return stock && env.cache.number(`disowned:${ticket_id}`) !== undefined;
+}

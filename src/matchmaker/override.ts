@@ -8,7 +8,7 @@ import type { Presence } from "../nakama/host.js";
 import { messageOf, Refusal } from "../util/errors.js";
 import { isObject, type JsonObject, plainCopy, tryParseJson } from "../util/json.js";
 import { parseArgument } from "../util/schema.js";
-import { type Application, draftTicket, findQueue, openTicket, requireAdmissible } from "./intake.js";
+import { type Application, disown, draftTicket, findQueue, openTicket, requireAdmissible } from "./intake.js";
 import { applyEvent, notifyPlayers } from "./lifecycle.js";
 import { noteNativeTicket } from "./native.js";
 import { splitProperties } from "./properties.js";
@@ -160,9 +160,13 @@ function failTicket(env: Env, queue: Queue, ticket_id: string, senders: readonly
   const ending =
     error instanceof Refusal ? { ...ENDINGS.broken, reason: error.reason, message: error.detail } : ENDINGS.broken;
   try {
-    env.store.transact((tx) => applyEvent(env, tx, tx.put(tickets, ticket_id, ticket), { type: "end", ending }));
+    env.store.transact((tx) => {
+      // If only the reply to the write was lost, the ticket is in its queue, and may even have its game by now.
+      if (!tx.get(tickets, ticket_id)) applyEvent(env, tx, tx.put(tickets, ticket_id, ticket), { type: "end", ending });
+    });
   } catch {
     // Storage is down, so this is the only word that the players will get.
+    disown(env, ticket_id, queue);
     const failed = { status: ending.status, status_reason: ending.reason, status_message: ending.message };
     notifyPlayers(env, { ...ticket, ...failed, format: tickets.format, revision: 1 });
   }

@@ -5,6 +5,7 @@ import type { Transaction } from "../../nakama/storage/transaction.js";
 import type { Role, Worker } from "../../nakama/workers/worker.js";
 import { type Millis, SECOND } from "../../util/time.js";
 import { shareRuleCounts } from "../events.js";
+import { isDisowned } from "../intake.js";
 import { applyEvent } from "../lifecycle.js";
 import { queueStats, STATS_KEY, shareWaitEstimate, waitEstimate } from "../queue-stats.js";
 import type { Match } from "../search/index.js";
@@ -111,6 +112,10 @@ class Matchmaker implements Worker {
           batch.flatMap(({ entries }) => entries.map(({ id }) => id)),
         ),
       (tx, match) => {
+        for (const { id } of match.entries) {
+          const ticket = tx.get(tickets, id);
+          if (ticket && isDisowned(env, ticket)) applyEvent(env, tx, ticket, { type: "end", ending: ENDINGS.broken });
+        }
         commitMatch(env, tx, queue.queue, match);
         const matched = match.entries
           .flatMap(({ id }) => tx.get(tickets, id) ?? [])

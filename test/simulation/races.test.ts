@@ -1,0 +1,50 @@
+import { beforeAll, describe, expect, test } from "vitest";
+import { privateWrite } from "../../src/nakama/storage/transaction.js";
+import { play } from "./run.js";
+import { buildCore, type Core } from "./world/core.js";
+import type { RequestFate } from "./world/faults.js";
+import { GameServer } from "./world/game-server.js";
+import { scripted } from "./world/scenario.js";
+import type { World } from "./world/world.js";
+
+/** Races that seeds meet too seldom to guard, each played step by step. */
+
+let core: Core;
+beforeAll(async () => {
+  core = await buildCore();
+});
+
+const PROMPT: RequestFate = { there: 5, back: 5 };
+const playerOf = (world: World, index: number) => [...world.players.values()][index];
+const create = (world: World, index = 0): string =>
+  world.admin("odin_fleet_create", { max_players: 1, user_ids: [playerOf(world, index).id] }).value.game_id;
+const until = (world: World, isDone: () => unknown) =>
+  expect(world.clock.runUntil(() => Boolean(isDone()), 60_000) || world.clock.isStopped).toBe(true);
+
+describe("a stock ticket whose write loses its reply", () => {
+  function addWithLostReply(world: World, meanwhile: () => void) {
+    const player = playerOf(world, 0);
+    world.faults.fateOfWrite = (_writes, task) => (task.name === "afterAdd" ? "lost_reply" : undefined);
+    world.faults.loseCommitReply = meanwhile;
+    player.add("duel");
+    world.faults.fateOfWrite = () => undefined;
+    return () => world.referee.ledger.tickets.get(player.stockTicket)?.status;
+  }
+
+  test("keeps the game that it got meanwhile", () => {
+    play(core, scripted(), (world) => {
+      playerOf(world, 1).add("duel");
+      expect(addWithLostReply(world, () => world.run(500))()).toBe("COMPLETED");
+    });
+  });
+
+  test("gets no game once its player was told that it failed", () => {
+    play(core, scripted(), (world) => {
+      const status = addWithLostReply(world, () => world.faults.takeStorageDown(100));
+      world.run(2000);
+      playerOf(world, 1).add("duel");
+      world.run(2000);
+      expect(status()).toBe("FAILED");
+    });
+  });
+});
