@@ -38,8 +38,11 @@ export function verdictOn(claim: Claim, found: Server | OdinError): Verdict | un
   if (found instanceof OdinError) return found.status === 404 ? "server_gone" : undefined;
   if (found.power !== "running") return claim.state === "starting" ? undefined : "server_stopped";
   const bootId = bootIdOf(found);
-  const knownBootId = claim.state === "playing" ? claim.boot_id : undefined;
-  if (knownBootId !== undefined && bootId !== undefined && bootId !== knownBootId) return "server_restarted";
+  if (claim.state === "playing" && claim.boot_id !== undefined && bootId !== undefined && bootId !== claim.boot_id) {
+    // The id that we noted can be of the run before the one that took the game, since metadata outlives a restart.
+    const hasOurGame = stateOf(found) === "occupied" && found.instance.metadata.match_id === claim.game_id;
+    if (!hasOurGame) return "server_restarted";
+  }
   return stateOf(found) === "idle" ? "finished" : undefined;
 }
 

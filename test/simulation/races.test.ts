@@ -48,3 +48,16 @@ describe("a stock ticket whose write loses its reply", () => {
     });
   });
 });
+
+test("a game goes on when its server restarted just before taking it", () => {
+  play(core, scripted({ servers: ["sdk"], gameTime: [8000, 8000] }), (world) => {
+    const [machine] = world.odin.present;
+    world.faults.fateOfRequest = ({ url }) => {
+      if (url.endsWith("/match/start")) machine.program = new GameServer(world, machine);
+      return PROMPT;
+    };
+    const id = create(world);
+    world.run(5000);
+    expect(world.referee.ledger.games.get(id).state).toBe("ACTIVE");
+  });
+});
