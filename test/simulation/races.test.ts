@@ -61,3 +61,20 @@ test("a game goes on when its server restarted just before taking it", () => {
     expect(world.referee.ledger.games.get(id).state).toBe("ACTIVE");
   });
 });
+
+test("a worker that is replaced while it still runs hides nothing from its successor", () => {
+  // The old workers go on for up to a second, so the cache is cleared at each fifth of one.
+  for (let offset = 0; offset < 1000; offset += 200) {
+    play(core, scripted({ servers: ["guide", "guide", "guide"] }), (world) => {
+      world.run(offset);
+      world.nodes[0].process.cache.clear();
+      world.faults.disturb("the cache is cleared");
+      for (const player of world.players.values()) {
+        player.rpc("odin_ticket_start", { queue: "unhosted" });
+        world.run(70);
+      }
+      world.run(3000);
+      expect(world.referee.ledger.liveTickets, `cleared after ${offset} ms`).toEqual([]);
+    });
+  }
+});

@@ -6,6 +6,7 @@ import type { Cache } from "../cache.js";
 import { type Nakama, type StorageDelete, type StorageKey, type StorageObject, SYSTEM_USER } from "../host.js";
 import type { Log } from "../log.js";
 import { type Collection, isRecordOf, type Saved, timedKey } from "./collection.js";
+import { guardByTenure, requireTenure, Superseded, type Tenure, tenures } from "./tenure.js";
 import { type Change, privateWrite, Transaction } from "./transaction.js";
 
 const ATTEMPTS = 12;
@@ -38,11 +39,25 @@ export function inboxOf(role: string): string {
 /** Nakama's storage, as typed records in transactions. All of them belong to the system user, closed to clients. */
 export class Store {
   follower: Follower | undefined;
+  private tenure: Tenure | undefined;
 
   constructor(
     private readonly nk: Nakama,
     private readonly ports: { readonly cache: Cache; readonly log: Log; now(): Millis },
   ) {}
+
+  /** From now on this store writes only until another takes the role, and then throws `Superseded`. */
+  takeRole(role: string): void {
+    const tenure = { role, holder: this.nk.uuidv4() };
+    this.tenure = undefined;
+    this.transact((tx) => tx.put(tenures, role, tenure));
+    this.tenure = tenure;
+  }
+
+  /** For a worker that has nothing to write, and so would not notice. */
+  requireRole(): void {
+    if (this.tenure) requireTenure(this.begin(), this.tenure);
+  }
 
   get<T extends object>(collection: Collection<T>, key: string | undefined): Saved<T> | undefined {
     return this.begin().get(collection, key);
@@ -75,7 +90,8 @@ export class Store {
         };
         this.transact(work, batch.length > 1 ? BATCH_ATTEMPTS : ATTEMPTS);
       } catch (error) {
-        if (error instanceof StorageDown || (error instanceof StorageConflict && batch.length === 1)) throw error;
+        if (error instanceof StorageDown || error instanceof Superseded) throw error;
+        if (error instanceof StorageConflict && batch.length === 1) throw error;
         if (batch.length === 1) this.ports.log.error(`Skipped one item of a batch: ${messageOf(error)}`);
         else for (const half of [batch.slice(0, batch.length >> 1), batch.slice(batch.length >> 1)]) run(half);
       }
@@ -118,14 +134,20 @@ export class Store {
   /** Deletes objects that were listed. False, with nothing deleted, if one of them has changed since. */
   discard(objects: readonly StorageObject[]): boolean {
     const deletes = objects.map(({ collection, key, version }) => ({ collection, key, userId: SYSTEM_USER, version }));
-    return this.write([], deletes);
+    if (deletes.length === 0) return true;
+    const tx = this.begin();
+    if (this.tenure) guardByTenure(tx, this.tenure);
+    return this.write(tx.toCommit().writes, deletes);
   }
 
   private begin(): Transaction {
-    return new Transaction((keys) => this.read(keys));
+    const tx = new Transaction((keys) => this.read(keys));
+    tx.prefetch(tenures, [this.tenure?.role]);
+    return tx;
   }
 
   private commit(tx: Transaction): boolean {
+    if (this.tenure && tx.hasChanges) guardByTenure(tx, this.tenure);
     const { writes, deletes, changes, effects } = tx.toCommit();
     const notes = this.notesFor(changes);
     for (const [role, changed] of notes) {

@@ -81,6 +81,11 @@ export class Transaction {
     return this.numbers++;
   }
 
+  get hasChanges(): boolean {
+    for (const slot of this.slots.values()) if (slot.changed) return true;
+    return false;
+  }
+
   toCommit(): Commit {
     const commit: Commit = { writes: [], deletes: [], changes: [], effects: this.effects };
     for (const slot of this.slots.values()) if (slot.changed) addToCommit(commit, slot);

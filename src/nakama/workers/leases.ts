@@ -2,7 +2,7 @@ import { type Millis, SECOND } from "../../util/time.js";
 import type { Ports } from "../ports.js";
 import type { Collection } from "../storage/collection.js";
 
-/** Says which process runs a role. It saves doubled work; safety comes from versioned writes and never from this. */
+/** Says which process runs a role. It saves doubled work; safety comes from versioned writes and tenures. */
 export interface Lease {
   node: string;
   process: string;

@@ -54,12 +54,16 @@ class RoleRunner implements Runner {
         this.nextCheck = now + SECOND;
         noteTick(ports, role.name);
         ensureKeeper(ports);
+        if (this.worker) ports.store.requireRole();
       }
+      if (!this.worker && !role.isWanted) ports.store.takeRole(role.name);
       this.worker ??= role.start();
       this.worker.tick();
       this.failures = 0;
     } catch (error) {
       this.worker = undefined;
+      // Before it takes the role again, it must see whether it still has any business to.
+      this.nextCheck = 0;
       this.restUntil = ports.now() + backOff(++this.failures, 100, 5 * SECOND);
       if (error instanceof StorageDown) noteOutage(ports);
       noteFailure(ports, role.name, messageOf(error));
