@@ -28,6 +28,8 @@ export interface ServerUse {
   /** Hand-overs and games that went wrong since the last one that did not. */
   failures: number;
   draining: boolean;
+  /** We started it and have not stopped it since, so a list that shows it stopped may only be behind. */
+  started?: boolean;
   /** Counts only once the server has left ODIN's list. */
   expires_at?: Millis;
 }

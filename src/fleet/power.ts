@@ -38,7 +38,7 @@ export function beginStarting(
   { server_id, claim_id }: ClaimRef,
   change: Partial<ServerUse> = {},
 ): void {
-  updateUse(env, tx, server_id, { ...change, claim: { state: "starting", claim_id, since: env.now() } });
+  updateUse(env, tx, server_id, { ...change, started: true, claim: { state: "starting", claim_id, since: env.now() } });
   giveUpStarting.post(env, tx, { server_id, claim_id }, env.settings.fleet.start_timeout_seconds * SECOND);
 }
 
@@ -96,7 +96,9 @@ function stopServer(env: Env, args: Stop): Conclusion {
     // So that its old `idle` is not trusted when somebody starts it by hand.
     if (stateOf(server) !== "stopped" && probe(env, args, { instance_state: "stopped" }) instanceof OdinError)
       return again("down");
-    return env.store.get(servers, server_id)?.power === "running" ? again("down") : free;
+    return env.store.get(servers, server_id)?.power === "running"
+      ? again("down")
+      : (tx) => release(env, tx, args, { started: false });
   }
   if (phase === "down") return free;
   if (phase === undefined) {

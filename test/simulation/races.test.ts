@@ -78,3 +78,19 @@ test("a worker that is replaced while it still runs hides nothing from its succe
     });
   }
 });
+
+test("a list that still shows a started server as stopped does not take the fleet past max", () => {
+  const scaling = { buffer: 0, min: 0, max: 1, cool_down_seconds: 0 };
+  play(core, scripted({ servers: ["guide", "guide"], scaling }), (world) => {
+    const { odin, faults, clock, referee } = world;
+    until(world, () => odin.present.every(({ id, status }) => status === "stopped" && !referee.ledger.useOf(id).claim));
+    const frozenAt = clock.now;
+    faults.lag = () => clock.now - frozenAt;
+    create(world, 0);
+    world.run(8000);
+    create(world, 1);
+    world.run(8000);
+    expect(odin.present.filter(({ status }) => status !== "stopped")).toHaveLength(1);
+    faults.lag = () => 0;
+  });
+});

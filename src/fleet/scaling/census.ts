@@ -33,7 +33,8 @@ export function takeCensus(
     const standing = standingOf(server, use);
     if (standing === "idle") census.idle.push(server.id);
     else if (standing === "stopped") {
-      if (!use.draining) census.stopped.push(server.id);
+      // One that may be running already is started first. Another in its place would take the fleet past `max`.
+      if (!use.draining) census.stopped[use.started ? "unshift" : "push"](server.id);
     } else if (use.draining) census.useless++;
     else if (standing === "busy") census.busy++;
     else if (standing === "starting" || (standing === "unusable" && now - server.since < startTimeout))
