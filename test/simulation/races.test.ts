@@ -94,3 +94,16 @@ test("a list that still shows a started server as stopped does not take the flee
     faults.lag = () => 0;
   });
 });
+
+test("the sweeper gets through a long collection though match.max_empty_sec keeps ending it", () => {
+  play(core, scripted({ maxEmptySec: 1 }), (world) => {
+    const { storage, clock } = world;
+    const row = (collection: string, key: string, expires_at: number) =>
+      privateWrite(collection, key, { format: 1, expires_at });
+    const kept = Array.from({ length: 3000 }, (_, index) => row("odin_tickets_ended", `${index}`, clock.now + 60_000));
+    storage.update([...kept, row("odin_games_ended", "old", clock.now)], []);
+    world.run(6000);
+    expect(storage.rows("odin_games_ended").size).toBe(0);
+    storage.rows("odin_tickets_ended").clear();
+  });
+});

@@ -17,8 +17,9 @@ export interface Sweep {
 /** Walks the collections one page a tick, and rests between rounds. */
 export function sweeperRole(ports: Ports, sweeps: readonly Sweep[], rest: () => Millis): Role {
   const start: Role["start"] = () => {
-    let index = 0;
-    let cursor: string | undefined;
+    // A worker that `match.max_empty_sec` keeps ending would otherwise never get past the first few pages.
+    let index = ports.cache.number("sweep_index") ?? 0;
+    let cursor = ports.cache.text("sweep_cursor") || undefined;
     let restUntil: Millis = 0;
     const tick = (): void => {
       const now = ports.now();
@@ -29,9 +30,10 @@ export function sweeperRole(ports: Ports, sweeps: readonly Sweep[], rest: () => 
       // A record that changed meanwhile spares its whole page until the next round.
       ports.store.discard(unneeded(ports, sweep, expired));
       cursor = page.cursor;
-      if (cursor) return;
-      index = (index + 1) % sweeps.length;
-      if (index === 0) restUntil = now + rest();
+      if (!cursor) index = (index + 1) % sweeps.length;
+      if (!cursor && index === 0) restUntil = now + rest();
+      ports.cache.put("sweep_index", index);
+      ports.cache.put("sweep_cursor", cursor ?? "");
     };
     return { tick };
   };
