@@ -96,5 +96,7 @@ function afterOdinError(env: Env, args: Recall, error: OdinError): Conclusion {
   if (error.status === 404) return (tx) => release(env, tx, args);
   const odin_failures = (args.odin_failures ?? 0) + 1;
   const wait = error.delayAfter(odin_failures, error.isTransient ? LONGEST_ODIN_WAIT : LONGEST_SET_ASIDE);
-  return (tx) => recall.post(env, tx, { ...args, odin_failures }, wait);
+  // An `idle` that got no answer may still land, and must do so before the server has its next game.
+  const quarantine = error.status === 0 ? env.settings.fleet.set_aside_seconds * SECOND : 0;
+  return (tx) => recall.post(env, tx, { ...args, odin_failures }, Math.max(wait, quarantine));
 }

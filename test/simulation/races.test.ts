@@ -107,3 +107,31 @@ test("the sweeper gets through a long collection though match.max_empty_sec keep
     storage.rows("odin_tickets_ended").clear();
   });
 });
+
+describe("an idle that ODIN stores after its timeout", () => {
+  const fleet = { set_aside_seconds: 3, placement_timeout_seconds: 30 };
+  /** Each reply to the hand-over's write is lost, so the server is recalled, and then used again. */
+  const recallWithLateIdle = (landsLate: number) =>
+    play(core, scripted({ servers: ["portless"], gameTime: [12_000, 12_000], fleet }), (world) => {
+      let marks = 0;
+      let idles = 0;
+      world.faults.fateOfRequest = ({ body }) => {
+        const state = Object(body.metadata).instance_state;
+        if (state === "occupied" && ++marks <= 3) return { ...PROMPT, lost: "reply" };
+        return state === "idle" && ++idles === 1 ? { ...PROMPT, lost: "request", landsLate } : PROMPT;
+      };
+      const id = create(world);
+      until(world, () => world.referee.ledger.games.get(id).state === "ACTIVE");
+      world.run(9000);
+      expect(idles).toBeGreaterThan(0);
+      expect(world.referee.ledger.games.get(id).state).toBe("ACTIVE");
+    });
+
+  test("ends no later game, if it lands within set_aside_seconds", () => {
+    recallWithLateIdle(2900);
+  });
+
+  test("ends the next game if it lands later, which is a stated limit", () => {
+    expect(() => recallWithLateIdle(6000)).toThrow("expected 'ENDED' to be 'ACTIVE'");
+  });
+});
