@@ -94,6 +94,9 @@ export function createNk(process: Process, vm: Pick<Vm, "task">): Nakama {
     base16Encode: (input) => bytes(input).toString("hex"),
     secureRandomBytes: (count) => Uint8Array.from({ length: count }, () => random.word()).buffer,
     uuidv4: () => random.uuid(),
+    metricsCounterAdd: alive,
+    metricsGaugeSet: alive,
+    metricsTimerRecord: alive,
   };
 }
 
