@@ -79,7 +79,7 @@ test("a worker that is replaced while it still runs hides nothing from its succe
   }
 });
 
-test("a list that still shows a started server as stopped does not take the fleet past max", () => {
+test.each(["in use", "draining"])("a started server, %s and listed as stopped, still counts toward max", (use) => {
   const scaling = { buffer: 0, min: 0, max: 1, cool_down_seconds: 0 };
   play(core, scripted({ servers: ["guide", "guide"], scaling }), (world) => {
     const { odin, faults, clock, referee } = world;
@@ -88,6 +88,8 @@ test("a list that still shows a started server as stopped does not take the flee
     faults.lag = () => clock.now - frozenAt;
     create(world, 0);
     world.run(8000);
+    const { id } = odin.present.find(({ status }) => status === "running");
+    if (use === "draining") world.admin("odin_fleet_drain", { id });
     create(world, 1);
     world.run(8000);
     expect(odin.present.filter(({ status }) => status !== "stopped")).toHaveLength(1);

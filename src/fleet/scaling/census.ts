@@ -1,4 +1,4 @@
-import type { Millis } from "../../util/time.js";
+import { type Millis, SECOND } from "../../util/time.js";
 import type { ServerUse } from "../claims.js";
 import type { GameNeeds } from "../idle-servers.js";
 import { compareRanks, type Rank, rankPlace } from "../locations.js";
@@ -6,6 +6,9 @@ import { matchesFilter, type ServerFilter } from "../query.js";
 import type { ListedServer } from "../server.js";
 import { standingOf } from "../usability.js";
 import type { Census } from "./plan.js";
+
+/** How long a draining server that we started counts toward `max` while the list shows it stopped. */
+const LONGEST_LAG: Millis = 60 * SECOND;
 
 export interface Member {
   server: ListedServer;
@@ -35,6 +38,7 @@ export function takeCensus(
     else if (standing === "stopped") {
       // One that may be running already is started first. Another in its place would take the fleet past `max`.
       if (!use.draining) census.stopped[use.started ? "unshift" : "push"](server.id);
+      else if (use.started && now - use.released_at < LONGEST_LAG) census.useless++;
     } else if (use.draining) census.useless++;
     else if (standing === "busy") census.busy++;
     else if (standing === "starting" || (standing === "unusable" && now - server.since < startTimeout))
