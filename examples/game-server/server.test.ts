@@ -1,7 +1,7 @@
-import { execFile } from "node:child_process";
+import { exec, execFile } from "node:child_process";
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { promisify } from "node:util";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { commandProgram, exampleProgram, type ServerProgram } from "../../sandbox/odin/index.js";
@@ -20,7 +20,7 @@ async function serve(program: ServerProgram, env = {}) {
   return { server, endsWith, ...visitorsOf(server) };
 }
 
-test("a game ends when a player resigns, and other messages are ignored", async () => {
+test("a game ends when a player resigns, and not on other messages", async () => {
   const { start, join, endsWith } = await serve(exampleProgram);
   await start("g1");
   const [ann, bob] = [await join("ann", "g1"), await join("bob", "g1")];
@@ -49,9 +49,27 @@ test("a hundred of them run in one process", async () => {
   expect(new Set(idle.map(({ metadata }) => metadata.game_port)).size).toBe(100);
 });
 
+test("the Dockerfile's bundle plays a game with no node_modules beside it", async () => {
+  const dockerfile = readFileSync(new URL("Dockerfile", import.meta.url), "utf8");
+  const folder = mkdtempSync(join(tmpdir(), "nakama-odin-image-"));
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const [, bundle] = /^COPY --from=bundle \/app\/(\S+) \.\/$/m.exec(dockerfile);
+  const build = /^RUN (npx esbuild .*)$/m.exec(dockerfile)[1];
+  expect(build.endsWith(`--outfile=${bundle}`)).toBe(true);
+  await promisify(exec)(build.replace(bundle, JSON.stringify(join(folder, basename(bundle)))), { cwd: ROOT });
+
+  const [command, ...args] = JSON.parse(/^CMD (.*)$/m.exec(dockerfile)[1]);
+  const server = await serve(commandProgram(command, args, { cwd: folder }));
+  await server.start("g1");
+  (await server.join("ann", "g1")).say({ type: "resign" });
+  await server.endsWith("ann resigned");
+});
+
 describe("docs/game-servers.md", () => {
   const manual = readFileSync(new URL("docs/game-servers.md", ROOT), "utf8");
-  const [sdkExample, runCommand, curlCommand] = [...manual.matchAll(/^```\w+\n(.*?)\n```/gms)].map(([, code]) => code);
+  const [sdkExample, curlCommand, runCommand, parentExample] = [...manual.matchAll(/^```\w+\n(.*?)\n```/gms)].map(
+    ([, code]) => code,
+  );
   const [node, ...runArgs] = runCommand.split(" ");
   const example = commandProgram(node, runArgs);
 
@@ -77,6 +95,13 @@ describe("docs/game-servers.md", () => {
     const { closed } = await join("ann", "g2");
     await server.restart();
     expect(await closed).toBe(1001);
+  });
+
+  test("its parent example starts the example as a child, which ends with it", async () => {
+    const code = parentExample.replace('"./sdk/server/index.js"', `"${ROOT}sdk/server/index.ts"`);
+    const env = { PATH: process.env.PATH, GAME_SERVER_ADDR: "127.0.0.1:0" };
+    const run = promisify(execFile)(node, ["--import", "tsx", "--input-type=module", "-e", code], { env });
+    expect((await run).stdout).toMatch(/^Ann connects to port \d+ with \?token=[\w-]{32}\n$/);
   });
 
   test("the example exits, naming the mistake", async () => {

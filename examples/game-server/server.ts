@@ -1,32 +1,37 @@
-import * as v from "valibot";
-import { type Env, type GameServer, type GameServerOptions, startGameServer } from "../../sdk/server/index.js";
+import {
+  type Env,
+  type GameServer,
+  type GameServerOptions,
+  type Hooks,
+  startGameServer,
+} from "../../sdk/server/index.js";
+import { Relay, type RelayHooks } from "./relay.js";
 
-export type ExampleOptions = Pick<GameServerOptions, "log" | "emptyGraceSeconds" | "noShowSeconds">;
+export type ExampleOptions = Omit<GameServerOptions, keyof Hooks | "env"> & RelayHooks;
 
-const Resign = v.pipe(v.string(), v.parseJson(), v.object({ type: v.literal("resign") }));
-
-/** The smallest game there is: players gather, and it ends when one resigns or all have left. */
+/** A server with no game logic: it relays its players' messages until one resigns or all have left. */
 export async function startExampleServer(env: Env, options: ExampleOptions = {}): Promise<GameServer> {
   const { log = console } = options;
+  let relay: Relay | undefined;
   return startGameServer({
     env,
     emptyGraceSeconds: seconds(env, "EMPTY_GRACE_SECONDS"),
     noShowSeconds: seconds(env, "NO_SHOW_SECONDS"),
+    pollSeconds: seconds(env, "POLL_SECONDS"),
     ...options,
-    onGameStarted: (game) => log.info(`Game ${game.id} started, for ${game.players.length} players.`),
-    onPlayerConnected(player, socket, game) {
-      log.info(`${player.userId} connected.`);
-      socket.on("message", (data) => {
-        if (v.safeParse(Resign, String(data)).success) game.finish(`${player.userId} resigned`);
-      });
+    onGameStarted(game) {
+      log.info(`Game ${game.id} started, for ${game.players.length} players.`);
+      relay = new Relay(game, options, log);
     },
-    onPlayerDisconnected: (player) => log.info(`${player.userId} left.`),
+    onRosterChanged: ({ left }) => relay?.rosterChanged(left),
+    onPlayerConnected: (player, socket) => relay?.connected(player, socket),
+    onPlayerDisconnected: (player, _game, departure) => relay?.disconnected(player, departure),
     onGameEnded: (game, outcome) => log.info(`Game ${game.id} ended: ${outcome}.`),
   });
 }
 
 function seconds(env: Env, name: string): number | undefined {
-  const text = env[name];
+  const text = env[name]?.trim();
   if (!text) return undefined;
   if (!/^\d+(\.\d+)?$/.test(text)) throw new Error(`${name} must be a number of seconds, not "${text}".`);
   return Number(text);

@@ -3,6 +3,7 @@ import type { ServerProgram } from "./types.js";
 
 /** The example game server, inside this process. It prints only its warnings. */
 export const exampleProgram: ServerProgram = async (env) => {
-  const server = await startExampleServer(env, { log: { info: () => undefined, warn: console.warn } });
-  return { ports: { game_port: server.gamePort, control_port: server.controlPort }, stop: () => server.close() };
+  const log = { info: () => undefined, warn: console.warn };
+  const { gamePort, controlPort, shutdown, close } = await startExampleServer(env, { log, ownsProcess: false });
+  return { ports: { game_port: gamePort, control_port: controlPort }, stop: shutdown, kill: close };
 };

@@ -42,7 +42,7 @@ describe("fault 11 of the guide", () => {
     await expect.poll(() => server.metadata.instance_state, PATIENTLY).toBe("idle");
     const cleared = { match_id: "", user_ids: [], game_mode: "", map_guid: "", join_mode: "", player_count: 0 };
     expect(odin.requests.at(-1).body).toEqual({
-      metadata: { instance_state: "idle", ...cleared, last_outcome: "blue wins" },
+      metadata: { instance_state: "idle", ...cleared, match_json: "", last_outcome: "blue wins" },
     });
     expect(JSON.stringify(odin.requests)).not.toMatch(/claim_id|secret-nakama-token/);
   });
@@ -57,10 +57,11 @@ describe("fault 11 of the guide", () => {
   ])("a finish from %s, signed: %s, gets %i", async (peerAddress, signed, status) => {
     const nothing = () => undefined;
     const log = { info: nothing, warn: nothing };
-    const reporter = { idle: nothing, occupied: nothing, playerCount: nothing };
-    const host = new GameHost({ instanceId: "1", reporter, hooks: {}, log, emptyGraceMs: 6e4, noShowMs: 6e4 });
+    const link = () => ({ presenceChanged: nothing, ended: nothing });
+    const host = new GameHost({ instanceId: "1", link, hooks: {}, log, emptyGraceMs: 6e4, noShowMs: 6e4 });
+    host.open();
     onTestFinished(() => host.abandon());
-    const routes = controlRoutes(host, SIGNING_KEY, log);
+    const routes = controlRoutes({ host, signingKey: SIGNING_KEY, isHealthy: async () => true, log });
     const post = (path, body, headers) => routes.request(path, { method: "POST", body, headers }, { peerAddress });
     const [start, finish] = ['{"match_id":"g1"}', '{"match_id":"g1","outcome":"done"}'];
 

@@ -1,46 +1,80 @@
+import { createServer, type Server } from "node:http";
+import { getRequestListener } from "@hono/node-server";
 import { type Context, Hono } from "hono";
-import * as v from "valibot";
-import { tryParseJson } from "../../src/util/json.js";
-import { FinishRequest, StartRequest } from "./game.js";
+import { Briefing, FinishRequest, StartRequest } from "./game.js";
+import type { HealthCheck } from "./health.js";
 import type { GameHost } from "./host.js";
 import type { Log } from "./log.js";
-import { Refusal } from "./refusal.js";
+import { parseJson, Refusal } from "./refusal.js";
 import { verifyRequest } from "./signatures.js";
 
 const MAX_BODY_BYTES = 4 * 2 ** 20;
 
 type Env = { Bindings: { peerAddress: string | undefined } };
 
-/** The routes of the control port. None waits for ODIN. */
-export function controlRoutes(host: GameHost, signingKey: string, log: Log): Hono<Env> {
+export interface ControlOptions {
+  readonly host: GameHost;
+  readonly signingKey: string;
+  readonly isHealthy: HealthCheck;
+  readonly log: Log;
+}
+
+export function controlServer(options: ControlOptions): Server {
+  const routes = controlRoutes(options);
+  const listener = getRequestListener(
+    (request, { incoming }) => routes.fetch(request, { peerAddress: incoming.socket.remoteAddress }),
+    { overrideGlobalObjects: false },
+  );
+  // Nakama keeps idle connections. Closing each after its reply means that none is closed under a hand-over.
+  return createServer((request, response) => void listener(request, response.setHeader("Connection", "close")));
+}
+
+/** The routes of the control port. None waits for ODIN or Nakama. */
+export function controlRoutes({ host, signingKey, isHealthy, log }: ControlOptions): Hono<Env> {
   const app = new Hono<Env>();
 
-  app.get("/health", (c) =>
-    c.json({
-      status: "ok",
-      time: new Date().toISOString(),
-      instance_state: host.game ? "occupied" : "idle",
-      player_count: host.playerCount,
-    }),
-  );
+  app.get("/health", async (c) => {
+    const isWell = await isHealthy();
+    const state = host.game ? "occupied" : host.phase === "open" ? "idle" : host.phase;
+    const report = { instance_state: state, player_count: host.game?.sockets.size ?? 0 };
+    return c.json(
+      { status: isWell ? "ok" : "unhealthy", time: new Date().toISOString(), ...report },
+      isWell ? 200 : 503,
+    );
+  });
 
   app.post("/match/start", async (c) => {
     const body = await readBody(c);
     verifyRequest(signingKey, body, c.req.header());
-    host.start(parse(StartRequest, body));
+    const game = parseJson(StartRequest, body);
+    if (!(await isHealthy())) throw new Refusal(503, "This server's health check fails.");
+    host.start(game);
     return c.json({ status: "match started" });
+  });
+
+  app.post("/match/update", async (c) => {
+    const body = await readBody(c);
+    verifyRequest(signingKey, body, c.req.header());
+    const briefing = parseJson(Briefing, body);
+    // To Nakama a 404 means that there is no such route, and it would write the roster into the metadata.
+    if (!host.game) throw new Refusal(409, "No game is running here.");
+    host.update(briefing);
+    return c.json({ status: "match updated" });
   });
 
   app.post("/match/finish", async (c) => {
     const body = await readBody(c);
-    if (!isLoopback(c.env.peerAddress)) verifyRequest(signingKey, body, c.req.header());
-    const { match_id, outcome } = parse(FinishRequest, body);
-    host.finish(match_id, outcome);
+    const isLocal = isLoopback(c.env.peerAddress) && !c.req.header("webhook-signature");
+    if (!isLocal) verifyRequest(signingKey, body, c.req.header());
+    const { match_id, outcome } = parseJson(FinishRequest, body);
+    host.finish(match_id, outcome, isLocal ? "server" : "nakama");
     return c.json({ status: "match finished" });
   });
 
-  app.all("/match/:step{start|finish}", (c) => c.json({ error: "Use POST." }, 405, { Allow: "POST" }));
-  app.notFound((c) => c.json({ error: "The routes are POST /match/start, POST /match/finish and GET /health." }, 404));
+  app.all("/match/:step{start|update|finish}", (c) => c.json({ error: "Use POST." }, 405, { Allow: "POST" }));
+  app.notFound((c) =>
+    c.json({ error: "The routes are POST /match/start, /match/update and /match/finish, and GET /health." }, 404),
+  );
   app.onError((error, c) => {
     // The port is public. Only a caller that at least tried to sign is worth a line in the log.
     if (c.req.header("webhook-signature")) log.warn(`Refused ${c.req.path}: ${error.message}`);
@@ -62,13 +96,4 @@ async function readBody(c: Context<Env>): Promise<string> {
     chunks.push(chunk);
   }
   return Buffer.concat(chunks).toString();
-}
-
-function parse<T>(schema: v.GenericSchema<unknown, T>, body: string): T {
-  const json = tryParseJson(body);
-  if (json === undefined) throw new Refusal(400, "The body is not JSON.");
-  const parsed = v.safeParse(schema, json);
-  if (!parsed.success)
-    throw new Refusal(400, `${v.getDotPath(parsed.issues[0]) ?? "body"}: ${parsed.issues[0].message}`);
-  return parsed.output;
 }

@@ -20,7 +20,7 @@ async function launcher(spec = {}) {
       ...changes,
     };
     const log = { info: () => undefined, warn: (message) => warnings.push(message) };
-    onTestFinished((await startGameServer({ env, log, ...options })).close);
+    onTestFinished((await startGameServer({ env, log, ownsProcess: false, ...options })).close);
   };
   return { odin, server, warnings, launch };
 }
@@ -35,10 +35,66 @@ describe("start-up", () => {
     expect(server.metadata).toMatchObject({ instance_state: "idle", match_id: null });
   });
 
+  test("is not idle before onProcessStarted has resolved, nor ever if it fails", async () => {
+    const { server, launch } = await launcher();
+    await expect(launch({}, { onProcessStarted: () => Promise.reject(new Error("no maps")) })).rejects.toThrow(
+      "no maps",
+    );
+    expect(server.metadata).toEqual({});
+  });
+
+  test("reports a new boot_id each time", async () => {
+    const { server } = await testGameServer();
+    const first = server.metadata.boot_id;
+    await server.restart();
+    expect(server.metadata.boot_id).toHaveLength(36);
+    expect(server.metadata.boot_id).not.toBe(first);
+  });
+
   test("with no ODIN_SIGNING_KEY, derives the key from the API token", async () => {
     const { odin, server } = await testGameServer({}, { env: { ODIN_SIGNING_KEY: "" } });
     const key = createHmac("sha256", odin.token).update("nakama-odin-fleet").digest("hex");
     expect((await visitorsOf(server, key).start("g1")).status).toBe(200);
+  });
+});
+
+describe("its own id", () => {
+  test.each([
+    [{ ODIN_SERVICE_ID: "1\r", SERVICE_ID: "2" }, 1],
+    [{ ODIN_SERVICE_ID: "", SERVICE_ID: "2" }, 2],
+    [{ ODIN_SERVICE_ID_VARIABLE: "INSTANCE", INSTANCE: "3" }, 3],
+  ])("%j gives %i", (env, id) => {
+    expect(readSettings({ ODIN_API_TOKEN: "t", ...env }).identity).toMatchObject({ id });
+  });
+
+  const byAddress = (odin, port) => ({
+    ODIN_SERVICE_ID: "",
+    ODIN_APP_ID: String(odin.appId),
+    ODIN_PUBLIC_IP: "127.0.0.1",
+    ODIN_PUBLIC_PORT: String(port),
+  });
+  const at = (publishedPort) => ({ program: null, ports: [{ name: "game_port", publishedPort }] });
+
+  test("is found by address on a later page of a lagging list, past a stopped server with the same port", async () => {
+    const { odin, launch } = await launcher({ ...at(30001), status: "stopped" });
+    await odin.addDeployment({ numInstances: 100, ...at(30002) });
+    odin.listLagMs = 300;
+    const own = await odin.addServer(at(30001));
+    await launch(byAddress(odin, 30001));
+    const idle = odin.servers().filter(({ metadata }) => metadata.instance_state === "idle");
+    expect(idle.map(({ id }) => id)).toEqual([own.id]);
+  });
+
+  test("is not guessed when no server has the address, or two have", async () => {
+    const { odin, server, launch, warnings } = await launcher(at(30001));
+    const twin = await odin.addServer(at(30001));
+    await expect(launch(byAddress(odin, 30009), { startTimeoutSeconds: 1 })).rejects.toThrow("ODIN");
+    await expect(launch(byAddress(odin, 30001), { startTimeoutSeconds: 1 })).rejects.toThrow("ODIN");
+    expect(warnings).toEqual([
+      expect.stringContaining("no server at 127.0.0.1:30009"),
+      expect.stringContaining(`servers ${server.id} and ${twin.id}`),
+    ]);
+    expect([server.metadata, twin.metadata]).toEqual([{}, {}]);
   });
 });
 
@@ -82,6 +138,9 @@ describe("a set-up mistake is named", () => {
     ["MOCK_SERVER_ADDR", "localhost"],
     ["GAME_SERVER_ADDR", ":70000"],
     ["ODIN_API_URL", "localhost:8700"],
+    ["NAKAMA_URL", "http://user:secret@127.0.0.1"],
+    ["ODIN_APP_ID", "my-game"],
+    ["ODIN_PUBLIC_IP", "300.1.1.1"],
   ])("%s=%j, without quoting the value", (name, value) => {
     const read = () => readSettings({ ODIN_API_TOKEN: "t", ODIN_SERVICE_ID: "1", [name]: value });
     expect(read).toThrow(`${name} must`);
@@ -108,10 +167,11 @@ describe("a set-up mistake is named", () => {
     expect(server.metadata).toEqual({});
   });
 
-  test("a missing control_port", async () => {
-    const { server, launch, warnings } = await launcher({ ports: ["game_port"], metadata: { control_port: 1 } });
-    await launch();
-    expect([warnings, server.metadata.control_port]).toEqual([[expect.stringContaining("Missing control_port")], null]);
+  test("a missing control_port, unless ODIN_APP_ID lets the server read its metadata", async () => {
+    const { odin, server, launch } = await launcher({ ports: ["game_port"], metadata: { control_port: 1 } });
+    await expect(launch()).rejects.toThrow(/Missing control_port.*ODIN_APP_ID/);
+    await launch({ ODIN_APP_ID: String(odin.appId) });
+    expect(server.metadata).toMatchObject({ instance_state: "idle", control_port: null });
   });
 
   test("an address in use, before the server is called idle", async () => {

@@ -7,7 +7,7 @@ export interface Player {
   readonly attributes: Readonly<Record<string, unknown>>;
 }
 
-/** A game as Nakama handed it over. */
+/** A game as Nakama describes it. */
 export interface Game {
   readonly id: string;
   /** The server that it was meant for, if the hand-over says. */
@@ -23,9 +23,17 @@ export interface Game {
   readonly teams: Readonly<Record<string, readonly string[]>>;
   readonly seed: number;
   readonly turnOrder: readonly string[];
+  /** What `odin_fleet_create` was given. */
+  readonly metadata: Readonly<Record<string, unknown>>;
+  /** Of the backfill request that was open at this revision. */
+  readonly backfillTicketId: string | undefined;
+  /** Why this revision was made. */
+  readonly lastUpdate: { readonly reason: string; readonly backfillTicketId: string | undefined } | undefined;
+  readonly nakamaUrl: string | undefined;
+  readonly heartbeatSeconds: number;
   /** Lets this server call Nakama about this game. Keep it from players and logs. */
   readonly nakamaToken: string | undefined;
-  /** The whole body, with any keys that this SDK does not know. */
+  /** The whole body of the hand-over, with any keys that this SDK does not know. */
   readonly handOver: Readonly<Record<string, unknown>>;
 }
 
@@ -51,13 +59,21 @@ const StartBody = v.looseObject({
   teams: v.nullish(v.record(v.string(), UserIds), {}),
   seed: v.nullish(v.number(), 0),
   turn_order: v.nullish(UserIds),
-  nakama_token: v.nullish(v.string()),
+  metadata: v.nullish(v.record(v.string(), v.unknown()), {}),
+  backfill_ticket_id: v.nullish(v.string()),
+  last_update: v.nullish(v.object({ reason: v.string(), backfill_ticket_id: v.nullish(v.string()) })),
+  // Checked here because fetch would refuse such a header with an error that quotes it.
+  nakama_token: v.nullish(v.pipe(v.string(), v.regex(/^[!-~]*$/, "must be printable ASCII"))),
+  nakama_url: v.nullish(v.string()),
+  heartbeat_seconds: v.nullish(v.pipe(v.number(), v.minValue(0.01), v.maxValue(3600)), 5),
 });
 
 function toGame(body: v.InferOutput<typeof StartBody>): Game {
+  const teamOf = new Map(Object.entries(body.teams).flatMap(([team, ids]) => ids.map((id) => [id, team] as const)));
+  const update = body.last_update;
   const players =
     body.players?.map(({ user_id, team, attributes }) => ({ userId: user_id, team, attributes })) ??
-    body.user_ids.map((userId) => ({ userId, team: "", attributes: {} }));
+    body.user_ids.map((userId) => ({ userId, team: teamOf.get(userId) ?? "", attributes: {} }));
   return {
     id: body.match_id,
     instanceId: body.instance_id ?? undefined,
@@ -68,13 +84,29 @@ function toGame(body: v.InferOutput<typeof StartBody>): Game {
     joinMode: body.join_mode || "free",
     maxPlayers: body.max_players ?? players.length,
     players,
-    teams: body.teams,
+    teams: teamOf.size > 0 ? body.teams : teamsOf(players),
     seed: body.seed,
     turnOrder: body.turn_order ?? players.map(({ userId }) => userId),
-    nakamaToken: body.nakama_token ?? undefined,
+    metadata: body.metadata,
+    backfillTicketId: body.backfill_ticket_id ?? undefined,
+    lastUpdate: update
+      ? { reason: update.reason, backfillTicketId: update.backfill_ticket_id ?? undefined }
+      : undefined,
+    nakamaUrl: body.nakama_url || undefined,
+    heartbeatSeconds: body.heartbeat_seconds,
+    nakamaToken: body.nakama_token || undefined,
     handOver: body,
   };
 }
+
+function teamsOf(players: readonly Player[]): Record<string, string[]> {
+  const teams = new Map<string, string[]>();
+  for (const { userId, team } of players) if (team) teams.set(team, [...(teams.get(team) ?? []), userId]);
+  return Object.fromEntries(teams);
+}
+
+/** A game in an update, in a reply from Nakama, in the metadata, or from a parent process. */
+export const Briefing = v.pipe(StartBody, v.transform(toGame));
 
 // A signature does not cover the path. So that neither request can be replayed as the other, a finish must have an
 // `outcome`, and a start that has one must also name its server.

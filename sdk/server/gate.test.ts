@@ -22,7 +22,7 @@ test("a seated player is welcomed, and disconnected when the game ends", async (
 });
 
 test("a bad token gets 401, and a good one for something else 403", async () => {
-  const { server, start, seat, connect } = await testGameServer();
+  const { server, start, seat, connect } = await testGameServer({ rosterWaitSeconds: 0.1 });
   await start("g1");
   const claims = { sub: "ann", game_id: "g1", instance_id: String(server.id), exp: 2 ** 32 };
   const tokens = {
@@ -115,12 +115,12 @@ test("an oversized message ends that connection alone", async () => {
   expect((await join("bob", "g1")).welcome).toMatchObject({ user_id: "bob" });
 });
 
-test("a server that stops tells its players, and does not call itself idle", async () => {
-  const { odin, server, start, join } = await testGameServer();
+test("a server that closes tells its players, and does not call itself idle", async () => {
+  const { sdk, server, start, join } = await testGameServer();
   await start("g1");
   const { closed } = await join("ann", "g1");
   await expect.poll(() => server.metadata.player_count, PATIENTLY).toBe(1);
-  await odin.removeServer(server.id);
+  await sdk().close();
   expect(await closed).toBe(CLOSE_CODES.serverStopping);
   expect(server.metadata.instance_state).toBe("occupied");
 });

@@ -6,7 +6,7 @@ import { messageOf } from "../../src/util/errors.js";
 import type { GameHost } from "./host.js";
 import { closeHttp } from "./listen.js";
 import { Refusal } from "./refusal.js";
-import { verifySeat } from "./signatures.js";
+import type { Seat } from "./signatures.js";
 
 const MAX_MESSAGE_BYTES = 64 * 1024;
 const GOODBYE_MS = 500;
@@ -16,21 +16,26 @@ const HOW_TO_CONNECT = "Connect by WebSocket to /?token=<seat token>.";
 export class Gate {
   readonly http = createServer((_request, response) => response.writeHead(426).end(HOW_TO_CONNECT));
   private readonly sockets = new WebSocketServer({ noServer: true, maxPayload: MAX_MESSAGE_BYTES });
+  private readonly waiting = new Set<Duplex>();
 
   constructor(
     private readonly host: GameHost,
-    private readonly signingKey: string,
+    private readonly identify: (token: string) => Seat | Promise<Seat>,
     private readonly pingMs: number,
   ) {
     this.http.on("upgrade", (request, stream, head) => {
       stream.on("error", () => stream.destroy());
-      this.upgrade(request, stream, head).catch((error: unknown) => refuse(stream, error));
+      this.waiting.add(stream);
+      this.upgrade(request, stream, head)
+        .catch((error: unknown) => refuse(stream, error))
+        .finally(() => this.waiting.delete(stream));
     });
   }
 
   /** Gives closing sockets a moment to say why, then cuts them. */
   async close(): Promise<void> {
     const closed = closeHttp(this.http);
+    for (const stream of this.waiting) stream.destroy();
     const impatience = setTimeout(() => {
       for (const socket of this.sockets.clients) socket.terminate();
     }, GOODBYE_MS);
@@ -43,7 +48,9 @@ export class Gate {
   private async upgrade(request: IncomingMessage, stream: Duplex, head: Buffer): Promise<void> {
     const token = new URLSearchParams(request.url?.split("?")[1]).get("token");
     if (!token) throw new Refusal(401, `There is no seat token. ${HOW_TO_CONNECT}`);
-    const connect = this.host.admit(await verifySeat(this.signingKey, token));
+    const seat = await this.identify(token);
+    await this.host.vet(seat);
+    const connect = this.host.admit(seat);
     this.sockets.handleUpgrade(request, stream, head, (socket) => {
       // After a bad frame, ws closes the socket itself. Unheard, the error would end the process.
       socket.on("error", () => undefined);

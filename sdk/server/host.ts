@@ -1,37 +1,34 @@
+import { createHash } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
 import type { WebSocket } from "ws";
-import { messageOf } from "../../src/util/errors.js";
 import type { Game, Player } from "./game.js";
-import type { Hooks, RunningGame } from "./hooks.js";
-import type { Log } from "./log.js";
+import { callHook, type RunningGame } from "./hooks.js";
 import { Refusal } from "./refusal.js";
-import type { Reporter } from "./reporter.js";
+import { CLOSE_CODES, type Ender, Session, type SessionOptions } from "./session.js";
 import type { Seat } from "./signatures.js";
+import { within } from "./waiting.js";
 
-/** Far more games than fit into the minutes for which a signature holds. */
-const REMEMBERED_GAMES = 10_000;
+/** Far more than fit into the minutes for which a signature holds. A game takes two. */
+const REMEMBERED_KEYS = 20_000;
+const CONNECTING_HOOK_MS = 5_000;
 
-export const CLOSE_CODES = { gameOver: 1000, serverStopping: 1001, replaced: 4000 } as const;
+type Phase = "starting" | "open" | "stopping";
 
-export interface HostOptions {
+export interface HostOptions extends Omit<SessionOptions, "end"> {
   readonly instanceId: string;
-  readonly reporter: Pick<Reporter, "idle" | "occupied" | "playerCount">;
-  readonly hooks: Hooks;
-  readonly log: Log;
-  readonly emptyGraceMs: number;
-  readonly noShowMs: number;
+  readonly rosterWaitMs: number;
+  /** For a server that has to fetch its games, since its players can then be the first to arrive. */
+  lookForGame?(): unknown;
 }
 
-interface Session {
-  readonly game: RunningGame;
-  readonly sockets: Map<string, WebSocket>;
-  /** Runs while nobody is connected. */
-  emptyTimer?: NodeJS.Timeout;
-}
-
-/** Holds one game at a time, and knows who is connected to it. No method waits, so none can be interleaved. */
+/** Holds one game at a time, and decides who may enter it. */
 export class GameHost {
   private session: Session | undefined;
-  private readonly finished = new Set<string>();
+  /** The ids of the games that have started here, and a hash of each with its claim. */
+  private readonly seen = new Set<string>();
+  private stage: Phase = "starting";
+  /** Resolves once the end of the last game has been reported, and its hook has returned. */
+  ending: Promise<unknown> = Promise.resolve();
 
   constructor(private readonly options: HostOptions) {}
 
@@ -39,12 +36,33 @@ export class GameHost {
     return this.session?.game;
   }
 
-  get playerCount(): number {
-    return this.session?.sockets.size ?? 0;
+  get phase(): Phase {
+    return this.stage;
   }
 
-  start(handedOver: Game): void {
-    const { instanceId, reporter, hooks, noShowMs } = this.options;
+  get isStopping(): boolean {
+    return this.phase === "stopping";
+  }
+
+  open(): void {
+    if (this.phase === "starting") this.stage = "open";
+  }
+
+  /** Takes no more games. The running one goes on. */
+  stopTakingGames(): void {
+    this.stage = "stopping";
+  }
+
+  /**
+   * Nakama may take a game back and later give it to the same server again. `claim` is whatever tells that from a
+   * replay or a stale read: the game's Nakama token, or `claim_id`.
+   */
+  hasSeen(gameId: string, claim: string | undefined): boolean {
+    return this.seen.has(keyOf(gameId, claim));
+  }
+
+  start(handedOver: Game, claim: string | undefined = handedOver.nakamaToken): void {
+    const { instanceId, hooks, log } = this.options;
     const { id, instanceId: meantFor = instanceId } = handedOver;
     if (meantFor !== instanceId) {
       throw new Refusal(
@@ -54,84 +72,107 @@ export class GameHost {
       );
     }
     // Nakama repeats a hand-over whose reply was lost.
-    if (this.game?.id === id) return;
+    if (this.game?.id === id) {
+      this.remember(id, claim);
+      return;
+    }
+    if (this.phase !== "open") throw new Refusal(503, `This server is ${this.phase}.`);
     if (this.game) throw new Refusal(409, "Another game is running here.");
-    if (this.finished.has(id)) throw new Refusal(409, "That game has already finished.");
+    if (this.hasSeen(id, claim)) throw new Refusal(409, "That game has already finished.");
 
-    const game = { ...handedOver, finish: (outcome: string) => this.end(session, outcome) };
-    const session: Session = { game, sockets: new Map() };
+    this.remember(id, claim);
+    const session: Session = new Session(handedOver, {
+      ...this.options,
+      end: (outcome, by) => this.end(session, outcome, by),
+    });
     this.session = session;
-    this.endIfEmpty(session, noShowMs, "no_show");
-    reporter.occupied(game);
-    this.call(() => hooks.onGameStarted?.(game));
+    void callHook(log, () => hooks.onGameStarted?.(session.game));
   }
 
-  finish(gameId: string, outcome: string): void {
+  update(briefing: Game): void {
+    this.running(briefing.id).update(briefing);
+  }
+
+  finish(gameId: string, outcome: string, by: Ender): void {
+    this.running(gameId).end(outcome, by);
+  }
+
+  /** The slow half of an admission: waits for news of an unknown seat, then asks the game. Throws a refusal. */
+  async vet(seat: Seat): Promise<void> {
+    if (seat.instance_id !== this.options.instanceId) throw new Refusal(403, "The seat is on another server.");
+    if (this.mayBeNews(seat)) await this.awaitNews(seat);
+    const { hooks, log } = this.options;
+    const { session, player } = this.seated(seat);
+    if (!hooks.onPlayerConnecting) return;
+    const asked = callHook(log, () => hooks.onPlayerConnecting?.(player, session.game));
+    const answer = await within(CONNECTING_HOOK_MS, asked);
+    if (answer !== true) throw new Refusal(403, answer || "The game refused this player.");
+  }
+
+  /** Throws unless the seat is still in the running game. Call what it returns, at once, with the player's socket. */
+  admit(seat: Seat): (socket: WebSocket) => void {
+    const { session, player } = this.seated(seat);
+    return (socket) => session.connect(player, socket);
+  }
+
+  /** Drops the game and tells nobody but its players. */
+  abandon(): void {
+    this.stopTakingGames();
+    this.session?.close(CLOSE_CODES.serverStopping, "server stopping");
+    this.session = undefined;
+  }
+
+  private running(gameId: string): Session {
     if (!this.session) throw new Refusal(404, "No game is running here.");
     if (this.session.game.id !== gameId) throw new Refusal(409, "That match_id is not the running game's.");
-    this.end(this.session, outcome);
+    return this.session;
   }
 
-  /** Throws unless the seat is in the running game. Call what it returns, at once, with the player's socket. */
-  admit(seat: Seat): (socket: WebSocket) => void {
+  private seated(seat: Seat): { session: Session; player: Player } {
     const { session } = this;
-    if (seat.instance_id !== this.options.instanceId) throw new Refusal(403, "The seat is on another server.");
     if (session?.game.id !== seat.game_id) throw new Refusal(403, "The seat's game is not running here.");
-    const player = session.game.players.find(({ userId }) => userId === seat.sub);
+    const player = session.roster.find(seat.sub);
     if (!player) throw new Refusal(403, "The player is not on this game's roster.");
-    return (socket) => this.connect(session, player, socket);
+    return { session, player };
   }
 
-  /** Drops the game without reporting `idle`, which would draw players to a server that is going away. */
-  abandon(): void {
-    if (this.session) this.clear(this.session, CLOSE_CODES.serverStopping, "server stopping");
+  /** A player can be quicker than the message that announces them. */
+  private mayBeNews({ game_id, sub }: Seat): boolean {
+    const { session } = this;
+    if (session?.game.id !== game_id) return this.options.lookForGame !== undefined && !this.isStopping;
+    return !session.roster.find(sub) && !session.roster.left.includes(sub);
   }
 
-  private connect(session: Session, player: Player, socket: WebSocket): void {
-    const { reporter, hooks, emptyGraceMs } = this.options;
-    const { game, sockets } = session;
-    clearTimeout(session.emptyTimer);
-    sockets.get(player.userId)?.close(CLOSE_CODES.replaced, "connected elsewhere");
-    sockets.set(player.userId, socket);
-    socket.on("close", () => {
-      if (sockets.get(player.userId) !== socket) return;
-      sockets.delete(player.userId);
-      if (sockets.size === 0) this.endIfEmpty(session, emptyGraceMs, "abandoned");
-      reporter.playerCount(sockets.size);
-      this.call(() => hooks.onPlayerDisconnected?.(player, game));
+  private async awaitNews(seat: Seat): Promise<void> {
+    const deadline = Date.now() + this.options.rosterWaitMs;
+    let isSure = false;
+    this.options.lookForGame?.();
+    void this.session?.link.refresh?.().then((sure) => {
+      isSure = sure;
     });
-    const welcome = { game_id: game.id, user_id: player.userId, team: player.team };
-    socket.send(JSON.stringify({ type: "welcome", ...welcome, seed: game.seed, turn_order: game.turnOrder }));
-    reporter.playerCount(sockets.size);
-    this.call(() => hooks.onPlayerConnected?.(player, socket, game));
+    while (!isSure && this.mayBeNews(seat) && Date.now() < deadline) await sleep(10);
   }
 
-  private endIfEmpty(session: Session, afterMs: number, outcome: string): void {
-    session.emptyTimer = setTimeout(() => this.end(session, outcome), afterMs);
-  }
-
-  private end(session: Session, outcome: string): void {
+  private end(session: Session, outcome: string, by: Ender): void {
     if (this.session !== session) return;
-    const { game } = session;
-    // Cleared before ODIN hears of it: the next game can arrive the moment that `idle` shows.
-    this.clear(session, CLOSE_CODES.gameOver, "game over");
-    this.finished.add(game.id);
-    const [oldest = ""] = this.finished;
-    if (this.finished.size > REMEMBERED_GAMES) this.finished.delete(oldest);
-    this.options.reporter.idle(game.id, { last_outcome: outcome });
-    this.call(() => this.options.hooks.onGameEnded?.(game, outcome));
-  }
-
-  private clear(session: Session, code: number, reason: string): void {
+    const { hooks, log } = this.options;
+    // Cleared before anybody hears of it: the next game can arrive the moment that `idle` shows.
     this.session = undefined;
-    clearTimeout(session.emptyTimer);
-    for (const socket of session.sockets.values()) socket.close(code, reason);
-    session.sockets.clear();
+    if (this.isStopping) session.close(CLOSE_CODES.serverStopping, "server stopping");
+    else session.close(CLOSE_CODES.gameOver, "game over");
+    const reported = session.link.ended(outcome, by);
+    this.ending = Promise.all([reported, callHook(log, () => hooks.onGameEnded?.(session.game, outcome))]);
   }
 
-  private call(hook: () => unknown): void {
-    new Promise((resolve) => resolve(hook())).catch((error: unknown) =>
-      this.options.log.warn(`A hook failed: ${messageOf(error)}`),
-    );
+  private remember(gameId: string, claim: string | undefined): void {
+    this.seen.add(gameId).add(keyOf(gameId, claim));
+    for (const oldest of this.seen) {
+      if (this.seen.size <= REMEMBERED_KEYS) break;
+      this.seen.delete(oldest);
+    }
   }
+}
+
+function keyOf(gameId: string, claim: string | undefined): string {
+  return claim === undefined ? gameId : createHash("sha256").update(`${gameId} ${claim}`).digest("base64");
 }

@@ -1,7 +1,10 @@
 export type { Game, Player } from "./game.js";
-export { type GameServer, type GameServerOptions, startGameServer } from "./game-server.js";
-export type { Hooks, RunningGame } from "./hooks.js";
-export { CLOSE_CODES } from "./host.js";
+export { type GameServer, startGameServer } from "./game-server.js";
+export type { Departure, Hooks, RosterChange, RunningGame } from "./hooks.js";
 export type { Log } from "./log.js";
+export { NakamaError } from "./nakama.js";
+export { type ChildServer, type HostedGame, type SpawnOptions, spawnGameServer } from "./parent.js";
+export type { GameServerOptions } from "./runtime.js";
+export { CLOSE_CODES } from "./session.js";
 export type { Env } from "./settings.js";
 export { defaultSigningKey, type Seat, signRequest, verifySeat } from "./signatures.js";

@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import type { Server as HttpServer } from "node:http";
 import type { Server } from "node:net";
+import { messageOf } from "../../src/util/errors.js";
 
 export interface Address {
   /** Absent: every interface. */
@@ -22,5 +23,12 @@ export function closeHttp(server: HttpServer): Promise<void> {
   return new Promise((resolve) => {
     server.close(() => resolve());
     server.closeAllConnections();
+  });
+}
+
+/** As `listen`, with an error that names the variable which chose the address. */
+export function listenAs(variable: string, server: Server, address: Address): Promise<number> {
+  return listen(server, address).catch((cause: unknown) => {
+    throw new Error(`Cannot listen (${messageOf(cause)}). ${variable} chooses another address.`, { cause });
   });
 }

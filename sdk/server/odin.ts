@@ -4,8 +4,10 @@ import type { paths } from "../../openapi/odin-fleet.gen.js";
 import { messageOf } from "../../src/util/errors.js";
 import { isObject, type JsonObject } from "../../src/util/json.js";
 import type { Settings } from "./settings.js";
+import { attemptFor } from "./waiting.js";
 
 const TIMEOUT_MS = 10_000;
+const UNKNOWN_TOKEN = "ODIN does not know ODIN_API_TOKEN (401). Copy an API key from the ODIN console.";
 
 const FleetPort = v.object({ name: v.string(), targetPort: v.number(), publishedPort: v.nullable(v.number()) });
 // A write that ODIN took is a success, however odd the rest of its reply.
@@ -14,6 +16,12 @@ const OwnServer = v.object({
   status: v.fallback(v.string(), ""),
   ports: v.fallback(v.array(FleetPort), []),
   metadata: v.fallback(v.custom<JsonObject>(isObject), {}),
+  node: v.fallback(v.nullable(v.object({ address: v.string() })), null),
+  updatedAt: v.fallback(v.string(), ""),
+});
+const Page = v.object({
+  data: v.array(v.fallback(v.nullable(OwnServer), null)),
+  meta: v.fallback(v.object({ last_page: v.number() }), { last_page: 1 }),
 });
 
 export type FleetPort = v.InferOutput<typeof FleetPort>;
@@ -30,8 +38,13 @@ export class OdinError extends Error {
   }
 }
 
-/** This server's own record in ODIN. Each call is one attempt, and throws an `OdinError`. */
-export class OdinRecord {
+interface Answer {
+  readonly data?: unknown;
+  readonly response: Response;
+}
+
+/** The part of ODIN's API that a game server needs. Each call is one attempt, and throws an `OdinError`. */
+export class OdinApi {
   private readonly client: Client<paths>;
 
   constructor(private readonly settings: Settings) {
@@ -41,51 +54,68 @@ export class OdinRecord {
     });
   }
 
-  /** An empty PATCH. Unlike a GET it needs no app id, does not lag, and proves that the token may write. */
-  read(signal: AbortSignal): Promise<OwnServer> {
-    return this.patch({}, signal);
+  /** The reply is current, which a read need not be. */
+  patch(id: number, metadata: JsonObject, stop: AbortSignal): Promise<OwnServer> {
+    const variable = "id" in this.settings.identity ? this.settings.identity.variable : "ODIN_SERVICE_ID";
+    const mistakes = {
+      403:
+        `ODIN_API_TOKEN has no permission to update server ${id} (403). ` +
+        `Use a token that may write, and check that ${variable} is a server of its account.`,
+      404: `Wrong ${variable}: ODIN at ${this.settings.apiUrl} has no server ${id} (404). Use this server's own id.`,
+    };
+    const params = { path: { dockerService: id } };
+    return this.send(OwnServer, mistakes, stop, (signal) =>
+      this.client.PATCH("/v1/services/{dockerService}/metadata", { params, body: { metadata }, signal }),
+    );
   }
 
-  async patch(metadata: JsonObject, signal: AbortSignal): Promise<OwnServer> {
-    const { apiUrl, serviceId } = this.settings;
-    signal.throwIfAborted();
-    const attempt = new AbortController();
-    const abort = (): void => attempt.abort(new Error("no reply in time"));
-    const timeout = setTimeout(abort, TIMEOUT_MS);
-    signal.addEventListener("abort", abort);
-    const { data, response } = await this.client
-      .PATCH("/v1/services/{dockerService}/metadata", {
-        params: { path: { dockerService: serviceId } },
-        body: { metadata },
-        signal: attempt.signal,
-      })
-      .catch((error: unknown) => {
-        const cause = messageOf(error instanceof Error ? (error.cause ?? error) : error);
-        throw new OdinError(`ODIN gave no usable answer at ${apiUrl} (ODIN_API_URL): ${cause}.`);
-      })
-      .finally(() => {
-        clearTimeout(timeout);
-        signal.removeEventListener("abort", abort);
-      });
-    if (!response.ok) throw this.explain(response);
-    const server = v.safeParse(OwnServer, data);
-    if (!server.success) throw new OdinError(`The reply from ${apiUrl} is not a server. Check ODIN_API_URL.`, true);
-    return server.output;
+  get(id: number, stop: AbortSignal): Promise<OwnServer> {
+    const params = { path: { app: this.settings.appId ?? 0, dockerService: id } };
+    return this.send(OwnServer, this.appMistakes(`server ${id} in app`), stop, (signal) =>
+      this.client.GET("/v1/apps/{app}/services/{dockerService}", { params, signal }),
+    );
   }
 
-  private explain({ status, headers }: Response): OdinError {
-    const { serviceId, apiUrl } = this.settings;
-    const mistake = new Map([
-      [401, "ODIN does not know ODIN_API_TOKEN (401). Copy an API key from the ODIN console."],
-      [
-        403,
-        `ODIN_API_TOKEN has no permission to update server ${serviceId} (403). ` +
-          "Use a token that may write, and check that ODIN_SERVICE_ID is a server of its account.",
-      ],
-      [404, `Wrong ODIN_SERVICE_ID: ODIN at ${apiUrl} has no server ${serviceId} (404). Use this server's own id.`],
-    ]).get(status);
-    if (mistake) return new OdinError(mistake, true);
-    return new OdinError(`ODIN answered ${status}.`, false, retryAfterMs(headers.get("retry-after"), Date.now()));
+  async list(stop: AbortSignal): Promise<OwnServer[]> {
+    const servers: OwnServer[] = [];
+    for (let page = 1, lastPage = 1; page <= lastPage; page++) {
+      const params = { path: { app: this.settings.appId ?? 0 }, query: { page, perPage: 100, "sort[]": ["id"] } };
+      const { data, meta } = await this.send(Page, this.appMistakes("app"), stop, (signal) =>
+        this.client.GET("/v1/apps/{app}/services", { params, signal }),
+      );
+      servers.push(...data.filter((server) => server !== null));
+      lastPage = meta.last_page;
+    }
+    return servers;
+  }
+
+  private appMistakes(what: string): Record<number, string> {
+    const { appId } = this.settings;
+    return {
+      403: `ODIN_API_TOKEN has no permission to read app ${appId} (403). Check it and ODIN_APP_ID.`,
+      404: `ODIN has no ${what} ${appId} (404). Check ODIN_APP_ID.`,
+    };
+  }
+
+  private async send<T>(
+    schema: v.GenericSchema<unknown, T>,
+    mistakes: Readonly<Record<number, string>>,
+    stop: AbortSignal,
+    request: (signal: AbortSignal) => Promise<Answer>,
+  ): Promise<T> {
+    const { apiUrl } = this.settings;
+    const { data, response } = await attemptFor(TIMEOUT_MS, stop, request).catch((error: unknown) => {
+      const cause = messageOf(error instanceof Error ? (error.cause ?? error) : error);
+      throw new OdinError(`ODIN gave no usable answer at ${apiUrl} (ODIN_API_URL): ${cause}.`);
+    });
+    const { ok, status, headers } = response;
+    const mistake = status === 401 ? UNKNOWN_TOKEN : mistakes[status];
+    if (mistake) throw new OdinError(mistake, true);
+    if (!ok)
+      throw new OdinError(`ODIN answered ${status}.`, false, retryAfterMs(headers.get("retry-after"), Date.now()));
+    const parsed = v.safeParse(schema, data);
+    if (!parsed.success) throw new OdinError(`The reply from ${apiUrl} is not ODIN's. Check ODIN_API_URL.`, true);
+    return parsed.output;
   }
 }
 

@@ -1,7 +1,7 @@
 import type { JsonObject } from "../../src/util/json.js";
 import type { Game } from "./game.js";
 import type { Log } from "./log.js";
-import type { OdinRecord } from "./odin.js";
+import { type OdinApi, OdinError } from "./odin.js";
 import { retry } from "./retry.js";
 
 const IDLE = {
@@ -11,6 +11,7 @@ const IDLE = {
   game_mode: "",
   map_guid: "",
   join_mode: "",
+  match_json: "",
   player_count: 0,
 };
 
@@ -25,9 +26,11 @@ export class Reporter {
   /** An attempt to report that end has failed, or has only seemed to. */
   private idleInDoubt = false;
   private sending: Promise<void> | undefined;
+  private isStopping = false;
 
   constructor(
-    private readonly odin: OdinRecord,
+    private readonly odin: OdinApi,
+    private readonly serviceId: number,
     private readonly log: Log,
     private readonly signal: AbortSignal,
   ) {}
@@ -54,12 +57,26 @@ export class Reporter {
     this.send({ player_count: count });
   }
 
+  /** The last report, which keeps games away from a server that is going. No `idle` follows it. */
+  stopping(): Promise<void> {
+    this.pending = undefined;
+    this.send({ instance_state: "stopping" });
+    this.isStopping = true;
+    return this.settled();
+  }
+
+  /** A write has yet to land. */
+  get isBusy(): boolean {
+    return this.sending !== undefined;
+  }
+
   /** Resolves when nothing is left to send, or the server has closed. */
   async settled(): Promise<void> {
     await this.sending;
   }
 
   private send(patch: JsonObject): void {
+    if (this.isStopping) return;
     this.pending = { ...this.pending, ...patch };
     this.sending ??= this.drain();
   }
@@ -80,7 +97,7 @@ export class Reporter {
     if (isIdle && this.idleInDoubt) {
       // If only the reply was lost, Nakama may have seen `idle` and marked the next game, whose hand-over is still to
       // come. A blind repeat would wipe that mark.
-      const { metadata } = await this.odin.read(this.signal);
+      const { metadata } = await this.odin.patch(this.serviceId, {}, this.signal);
       if (this.pending !== patch) return;
       if (holdsNewerGame(metadata, this.endedGameId) || shows(metadata, IDLE)) {
         const rest = Object.fromEntries(Object.entries(patch).filter(([key]) => !(key in IDLE)));
@@ -89,7 +106,10 @@ export class Reporter {
       }
     }
     this.idleInDoubt = isIdle;
-    await this.odin.patch(patch, this.signal);
+    await this.odin.patch(this.serviceId, patch, this.signal).catch((error: unknown) => {
+      // A server that is being removed gets a 404, and there is no time left to put any mistake right.
+      if (!(this.isStopping && error instanceof OdinError && error.isMistake)) throw error;
+    });
     if (this.pending === patch) this.pending = undefined;
   }
 }

@@ -40,7 +40,7 @@ export function verifyRequest(key: string, body: string, headers: Record<string,
 
 const SeatClaims = v.object({ sub: v.string(), game_id: v.string(), instance_id: v.string(), exp: v.number() });
 
-export type Seat = v.InferOutput<typeof SeatClaims>;
+export type Seat = Omit<v.InferOutput<typeof SeatClaims>, "exp">;
 
 /** Checks the signature and expiry. Whether the seat is in this server's game is for the caller to check. */
 export async function verifySeat(key: string, token: string): Promise<Seat> {

@@ -1,12 +1,50 @@
 import { createHmac } from "node:crypto";
+import { text } from "node:stream/consumers";
 import { SignJWT } from "jose";
-import { onTestFinished } from "vitest";
+import { expect, onTestFinished } from "vitest";
 import { type ClientOptions, WebSocket } from "ws";
-import type { EmulatedServer, ServerSpec } from "../../sandbox/odin/index.js";
-import { type GameServerOptions, startGameServer } from "../../sdk/server/index.js";
-import { testEmulator } from "./odin.js";
+import type { EmulatedServer, ServerProgram, ServerSpec } from "../../sandbox/odin/index.js";
+import { type GameServer, type GameServerOptions, startGameServer } from "../../sdk/server/index.js";
+import { PATIENTLY, testEmulator } from "./odin.js";
 
 export const SIGNING_KEY = "a signing key, with ü in it";
+
+/** A player's connection, with all that it has heard. A refusal rejects, with the HTTP status and the reason. */
+export function enter(port: number, token: string, options?: ClientOptions) {
+  const socket = new WebSocket(`ws://127.0.0.1:${port}/?token=${token}`, options);
+  onTestFinished(() => socket.terminate());
+  const heard: { type?: string }[] = [];
+  const player = {
+    socket,
+    heard,
+    closed: new Promise<number>((done) => socket.on("close", done)),
+    say: (message: object) => socket.send(JSON.stringify(message)),
+    hears: (message: object) => expect.poll(() => heard, PATIENTLY).toContainEqual(expect.objectContaining(message)),
+    /** Resolves once the server has dealt with all that was said, and all that it sent before has arrived. */
+    sync: () => new Promise((resolve) => socket.once("pong", resolve).ping()),
+  };
+  return new Promise<typeof player & { welcome: unknown }>((resolve, reject) => {
+    socket.on("error", reject);
+    socket.on("unexpected-response", async (_, reply) => reject(new Error(`${reply.statusCode} ${await text(reply)}`)));
+    socket.on("message", (data) => {
+      heard.push(JSON.parse(String(data)));
+      resolve({ ...player, welcome: heard[0] });
+    });
+  });
+}
+
+/** The SDK as an emulated server's program. */
+export function sdkProgram(options: GameServerOptions = {}) {
+  const [infos, warnings]: string[][] = [[], []];
+  const log = { info: (line: string) => void infos.push(line), warn: (line: string) => void warnings.push(line) };
+  let running: GameServer;
+  const program: ServerProgram = async (env) => {
+    running = await startGameServer({ ...options, env, log, ownsProcess: false });
+    const { gamePort, controlPort, shutdown, close } = running;
+    return { ports: { game_port: gamePort, control_port: controlPort }, stop: shutdown, kill: close };
+  };
+  return { program, infos, warnings, sdk: () => running };
+}
 
 /** Plays Nakama and the players towards one server. It signs with code of its own, so as not to trust the SDK's. */
 export function visitorsOf(server: EmulatedServer, signingKey = SIGNING_KEY) {
@@ -44,15 +82,7 @@ export function visitorsOf(server: EmulatedServer, signingKey = SIGNING_KEY) {
       .setProtectedHeader({ alg: "HS256" })
       .sign(new TextEncoder().encode(key));
 
-  /** Resolves on the first message. A refusal rejects, with the HTTP status in its message. */
-  const connect = (token: string, options?: ClientOptions) =>
-    new Promise<{ socket: WebSocket; welcome: unknown; closed: Promise<number> }>((resolve, reject) => {
-      const socket = new WebSocket(`ws://127.0.0.1:${server.publishedPort("game_port")}/?token=${token}`, options);
-      onTestFinished(() => socket.terminate());
-      const closed = new Promise<number>((done) => socket.on("close", done));
-      socket.on("error", reject);
-      socket.once("message", (data) => resolve({ socket, welcome: JSON.parse(String(data)), closed }));
-    });
+  const connect = (token: string, options?: ClientOptions) => enter(server.publishedPort("game_port"), token, options);
 
   return {
     controlUrl,
@@ -62,6 +92,8 @@ export function visitorsOf(server: EmulatedServer, signingKey = SIGNING_KEY) {
     seat,
     connect,
     start: (id: string, more = {}) => post("/match/start", handOver(id, more)),
+    update: (id: string, revision: number, user_ids: string[], more = {}) =>
+      post("/match/update", JSON.stringify({ match_id: id, revision, user_ids, ...more })),
     finish: (match_id: string, outcome = "done") => post("/match/finish", JSON.stringify({ match_id, outcome })),
     join: async (userId: string, gameId: string) => connect(await seat(userId, gameId)),
   };
@@ -70,15 +102,8 @@ export function visitorsOf(server: EmulatedServer, signingKey = SIGNING_KEY) {
 /** The SDK on an emulated server, for as long as the test lasts. */
 export async function testGameServer(options: GameServerOptions = {}, spec: ServerSpec = {}) {
   const { odin } = await testEmulator();
-  const warnings: string[] = [];
-  const log = { info: () => undefined, warn: (message: string) => void warnings.push(message) };
-  const server = await odin.addServer({
-    env: { ODIN_SIGNING_KEY: SIGNING_KEY },
-    ...spec,
-    async program(env) {
-      const { gamePort, controlPort, close } = await startGameServer({ ...options, env, log });
-      return { ports: { game_port: gamePort, control_port: controlPort }, stop: close };
-    },
-  });
-  return { odin, server, warnings, ...visitorsOf(server) };
+  const { program, ...sdk } = sdkProgram(options);
+  const server = await odin.addServer({ env: { ODIN_SIGNING_KEY: SIGNING_KEY }, ...spec, program });
+  onTestFinished(() => sdk.sdk().close());
+  return { odin, server, ...sdk, ...visitorsOf(server) };
 }
