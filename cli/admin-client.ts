@@ -1,0 +1,46 @@
+import type { RpcId, RpcReply, RpcRequest } from "../src/rpc/table.js";
+import { messageOf } from "../src/util/errors.js";
+import { isObject, tryParseJson } from "../src/util/json.js";
+
+export interface NakamaAddress {
+  /** Such as `http://127.0.0.1:7350`. */
+  readonly url: string;
+  readonly httpKey: string;
+}
+
+export type AdminCall = <Id extends RpcId>(id: Id, request: RpcRequest<Id>) => Promise<RpcReply<Id>>;
+
+/** Nakama refused a call, or did not answer it. `status` is then absent. */
+export class CallError extends Error {
+  constructor(
+    message: string,
+    readonly status?: number,
+  ) {
+    super(message);
+  }
+}
+
+/** Nakama itself gives an RPC 10 s. */
+const PATIENCE_MS = 12_000;
+
+/** Calls RPCs as an admin. The key travels in a header, so that it stays out of access logs and error messages. */
+export function adminClient({ url, httpKey }: NakamaAddress): AdminCall {
+  const base = url.replace(/\/+$/, "");
+  const authorization = `Basic ${Buffer.from(`${httpKey}:`).toString("base64")}`;
+  return async (id, request) => {
+    const init = { method: "POST", headers: { authorization }, body: JSON.stringify(request) };
+    let status: number;
+    let text: string;
+    try {
+      const reply = await fetch(`${base}/v2/rpc/${id}?unwrap`, { ...init, signal: AbortSignal.timeout(PATIENCE_MS) });
+      [status, text] = [reply.status, await reply.text()];
+    } catch (error) {
+      const cause = error instanceof Error ? (error.cause ?? error) : error;
+      throw new CallError(`Nakama at ${base} did not answer: ${messageOf(cause)}`);
+    }
+    const body = tryParseJson(text);
+    if (status === 200 && isObject(body)) return JSON.parse(text);
+    const message = isObject(body) && typeof body.message === "string" ? body.message : undefined;
+    throw new CallError(message ?? `${base} answered ${status}, and not as Nakama's client port does.`, status);
+  };
+}
