@@ -1,7 +1,6 @@
+import { callAsAdmin } from "./code-api.js";
 import type { Env } from "./env.js";
-import type { Caller } from "./rpc/caller.js";
-import { perform } from "./rpc/rpc.js";
-import { RPCS, type RpcReply, type RpcRequest } from "./rpc/table.js";
+import type { RpcReply, RpcRequest } from "./rpc/table.js";
 import type { JsonObject } from "./util/json.js";
 
 /** Nakama's Go `FleetManager`, for TypeScript. Each method does what its admin RPC does, and throws a `Refusal`. */
@@ -21,17 +20,15 @@ export interface FleetManager {
   drain(id: string, drain?: boolean): RpcReply<"odin_fleet_drain">;
 }
 
-const ADMIN: Caller = { kind: "admin" };
-
 export function fleetManager(env: Env): FleetManager {
   return {
-    list: (query, limit, cursor) => perform(env, RPCS.odin_fleet_list, { query, limit, cursor }, ADMIN),
-    get: (id) => perform(env, RPCS.odin_fleet_get, { id }, ADMIN),
-    update: (id, player_count, metadata) => perform(env, RPCS.odin_fleet_update, { id, player_count, metadata }, ADMIN),
+    list: (query, limit, cursor) => callAsAdmin(env, "odin_fleet_list", { query, limit, cursor }),
+    get: (id) => callAsAdmin(env, "odin_fleet_get", { id }),
+    update: (id, player_count, metadata) => callAsAdmin(env, "odin_fleet_update", { id, player_count, metadata }),
     create: (max_players, user_ids, latencies, metadata) =>
-      perform(env, RPCS.odin_fleet_create, { max_players, user_ids, latencies, metadata }, ADMIN),
-    join: (id, user_ids, team) => perform(env, RPCS.odin_fleet_join, { id, user_ids, team }, ADMIN),
-    delete: (id, force) => void perform(env, RPCS.odin_fleet_delete, { id, force }, ADMIN),
-    drain: (id, drain) => perform(env, RPCS.odin_fleet_drain, { id, drain }, ADMIN),
+      callAsAdmin(env, "odin_fleet_create", { max_players, user_ids, latencies, metadata }),
+    join: (id, user_ids, team) => callAsAdmin(env, "odin_fleet_join", { id, user_ids, team }),
+    delete: (id, force) => void callAsAdmin(env, "odin_fleet_delete", { id, force }),
+    drain: (id, drain) => callAsAdmin(env, "odin_fleet_drain", { id, drain }),
   };
 }

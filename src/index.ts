@@ -1,3 +1,4 @@
+import { callAsAdmin, type Lobbies, lobbyCalls, type Tickets, ticketCalls } from "./code-api.js";
 import { SettingsSource } from "./config/load.js";
 import { Env, type Installation } from "./env.js";
 import { type FleetManager, fleetManager } from "./fleet-manager.js";
@@ -9,18 +10,24 @@ import type { Context, Logger, Nakama } from "./nakama/host.js";
 import { noteOutage } from "./nakama/workers/health.js";
 import { ensureKeeper } from "./nakama/workers/keeper.js";
 import type { OdinOptions } from "./options.js";
+import type { RpcId, RpcReply, RpcRequest } from "./rpc/table.js";
+import { sharing } from "./shared-hooks.js";
+import { GRPC_CODES, Refusal } from "./util/errors.js";
 
+export type { Lobbies, Tickets } from "./code-api.js";
 export type { Converter, Instance } from "./fleet/instance.js";
 export type { OdinServer } from "./fleet/odin/wire.js";
 export type { FleetManager } from "./fleet-manager.js";
 export type { GameReport } from "./game/callbacks.js";
-export type { Context, Logger, Nakama } from "./nakama/host.js";
+export type { Context, Initializer, Logger, Nakama } from "./nakama/host.js";
 export type { CandidateMatch, GameCallback, NakamaCall, OdinOptions, TicketPlayer, TicketRequest } from "./options.js";
-export { Refusal } from "./util/errors.js";
+export type { RpcId, RpcReply, RpcRequest } from "./rpc/table.js";
+export { type Reason, Refusal } from "./util/errors.js";
 
 declare global {
   /** The registrations that the build writes out reach the module through this. */
   var odinHandlers: Handlers | undefined;
+  var odinSharing: typeof sharing | undefined;
   /** Set by those registrations. */
   var odinIsRegistered: boolean | undefined;
 }
@@ -30,6 +37,15 @@ export interface Odin {
   init(ctx: Context, logger: Logger, nk: Nakama): void;
   /** The fleet manager, for use inside any RPC, hook or match. */
   fleet(ctx: Context, logger: Logger, nk: Nakama): FleetManager;
+  tickets(ctx: Context, logger: Logger, nk: Nakama): Tickets;
+  lobbies(ctx: Context, logger: Logger, nk: Nakama): Lobbies;
+  /** Does what any of the module's RPCs does for an admin. */
+  call<Id extends RpcId>(ctx: Context, logger: Logger, nk: Nakama, id: Id, request: RpcRequest<Id>): RpcReply<Id>;
+}
+
+/** `throw asRpcError(error)` gives an RPC's caller a `Refusal`'s code and message. Other errors pass unchanged. */
+export function asRpcError(error: unknown): unknown {
+  return error instanceof Refusal ? { code: GRPC_CODES[error.reason], message: error.message } : error;
 }
 
 /** Call it once, at the top level of the module: Nakama runs that in every VM, and `InitModule` in only one. */
@@ -40,6 +56,7 @@ export function createOdin(options: OdinOptions = {}): Odin {
     settings: new SettingsSource(),
   };
   globalThis.odinHandlers = createHandlers(installation);
+  globalThis.odinSharing = sharing;
 
   return {
     init(ctx, logger, nk): void {
@@ -56,5 +73,8 @@ export function createOdin(options: OdinOptions = {}): Odin {
       env.log.info(`ODIN Fleet app ${appId} is set up. Queues: ${[...queues.keys()].join(", ") || "none"}.`);
     },
     fleet: (ctx, logger, nk) => fleetManager(new Env(installation, ctx, logger, nk)),
+    tickets: (ctx, logger, nk) => ticketCalls(new Env(installation, ctx, logger, nk)),
+    lobbies: (ctx, logger, nk) => lobbyCalls(new Env(installation, ctx, logger, nk)),
+    call: (ctx, logger, nk, id, request) => callAsAdmin(new Env(installation, ctx, logger, nk), id, request),
   };
 }

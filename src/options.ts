@@ -3,11 +3,19 @@ import type { GameReport } from "./game/callbacks.js";
 import type { Context, Logger, Nakama } from "./nakama/host.js";
 import type { JsonObject } from "./util/json.js";
 
+declare global {
+  /** These merge with Nakama's own declarations where a project has them, so that its callbacks get the whole API. */
+  namespace nkruntime {
+    interface Logger {}
+    interface Nakama {}
+  }
+}
+
 /** What Nakama passes to every function of a module. */
 export interface NakamaCall {
   readonly ctx: Context;
-  readonly logger: Logger;
-  readonly nk: Nakama;
+  readonly logger: nkruntime.Logger & Logger;
+  readonly nk: nkruntime.Nakama & Nakama;
 }
 
 export interface TicketPlayer {

@@ -1,6 +1,7 @@
-import { mkdir, writeFile } from "node:fs/promises";
-import { dirname } from "node:path";
-import type { BuildOptions, Plugin } from "esbuild";
+import { mkdir, readFile, realpath, writeFile } from "node:fs/promises";
+import { dirname, resolve } from "node:path";
+import type { BuildOptions, OnEndResult, OutputFile, Plugin, PluginBuild } from "esbuild";
+import { messageOf } from "../../src/util/errors.js";
 import { addRegistrations } from "./registrations.js";
 
 /** Options under which a bundle boots in Nakama's engine. */
@@ -12,23 +13,57 @@ const NAKAMA_OPTIONS = {
   target: "es2020",
 } as const satisfies BuildOptions;
 
+/** Many libraries read this, and Nakama has no `process`. */
+const DEFINES = { "process.env.NODE_ENV": '"production"' };
+
 /** Builds a Nakama module that uses `createOdin`: sets the options that Nakama needs, and writes out the registrations. */
 export function odinPlugin(): Plugin {
   return {
     name: "nakama-odin-fleet",
-    setup({ initialOptions, onEnd }): void {
-      const mustWrite = initialOptions.write !== false;
+    setup(build): void {
+      const given = build.initialOptions;
+      refuseHiding(given);
+      const mustWrite = given.write !== false;
       // The file is written here, so that nobody ever reads it without its registrations.
-      Object.assign(initialOptions, { ...NAKAMA_OPTIONS, ...initialOptions, write: false });
-      onEnd(async ({ outputFiles = [] }) => {
-        for (const file of outputFiles) {
-          if (file.path.endsWith(".js") || file.path === "<stdout>")
-            file.contents = Buffer.from(addRegistrations(file.text));
-          if (!mustWrite) continue;
-          await mkdir(dirname(file.path), { recursive: true });
-          await writeFile(file.path, file.contents);
-        }
-      });
+      Object.assign(given, { ...NAKAMA_OPTIONS, ...given, define: { ...DEFINES, ...given.define }, write: false });
+      keepEntriesUnwrapped(build);
+      build.onEnd(({ outputFiles = [] }) => finish(outputFiles, mustWrite));
     },
   };
+}
+
+function refuseHiding({ bundle, format = "esm", minify, minifySyntax, minifyIdentifiers }: BuildOptions): void {
+  if (bundle === false) throw new Error("Nakama loads one file, so `bundle` cannot be false.");
+  if (format !== "esm") throw new Error(`The format "${format}" hides InitModule from Nakama. Leave \`format\` out.`);
+  if (minify || minifySyntax || minifyIdentifiers)
+    throw new Error("Minifying hides InitModule's registrations from Nakama. Only `minifyWhitespace` is safe.");
+}
+
+/** Under `"type": "commonjs"`, which `npm init` writes, esbuild wraps an entry that exports nothing in a function. */
+function keepEntriesUnwrapped({ initialOptions, onLoad }: PluginBuild): void {
+  const { entryPoints = [], absWorkingDir = "" } = initialOptions;
+  const entries = Promise.all(
+    Object.values(entryPoints).map((entry) =>
+      realpath(resolve(absWorkingDir, typeof entry === "string" ? entry : entry.in)).catch(() => undefined),
+    ),
+  );
+  onLoad({ filter: /\.[jt]s$/, namespace: "file" }, async ({ path }) => {
+    if (!(await entries).includes(path)) return undefined;
+    return { contents: `${await readFile(path, "utf8")}\nexport {};`, loader: "default" };
+  });
+}
+
+async function finish(files: readonly OutputFile[], mustWrite: boolean): Promise<OnEndResult> {
+  for (const file of files.filter(({ path }) => path.endsWith(".js") || path === "<stdout>")) {
+    try {
+      file.contents = Buffer.from(addRegistrations(file.text));
+    } catch (error) {
+      return { errors: [{ text: messageOf(error) }] };
+    }
+  }
+  for (const { path, contents } of mustWrite ? files : []) {
+    if (path === "<stdout>") process.stdout.write(contents);
+    else await mkdir(dirname(path), { recursive: true }).then(() => writeFile(path, contents));
+  }
+  return {};
 }

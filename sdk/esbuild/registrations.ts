@@ -1,23 +1,11 @@
-import { parse } from "acorn";
+import type { Program } from "acorn";
 import type { Handlers } from "../../src/handlers.js";
 import { WORKER_MODULE } from "../../src/nakama/workers/worker.js";
 import { RPCS } from "../../src/rpc/table.js";
+import { SHARED_HOOKS } from "../../src/shared-hooks.js";
+import { type InitModule, readInitModule } from "./init-module.js";
 
-type Hook = Exclude<keyof Handlers, "rpc">;
-
-const REALTIME_HOOKS: readonly (readonly [method: string, message: string, hook: Hook])[] = [
-  ["registerRtBefore", "MatchmakerAdd", "beforeAdd"],
-  ["registerRtBefore", "PartyMatchmakerAdd", "beforeAdd"],
-  ["registerRtAfter", "MatchmakerAdd", "afterAdd"],
-  ["registerRtAfter", "PartyMatchmakerAdd", "afterAdd"],
-  ["registerRtBefore", "MatchmakerRemove", "beforeRemove"],
-  ["registerRtBefore", "PartyMatchmakerRemove", "beforeRemove"],
-];
-const SINGLE_HOOKS: readonly (readonly [method: string, hook: Hook])[] = [
-  ["registerMatchmakerMatched", "matched"],
-  ["registerBeforeListMatches", "beforeListMatches"],
-];
-const MATCH_HOOKS: readonly Hook[] = [
+const MATCH_HOOKS: readonly (keyof Handlers)[] = [
   "matchInit",
   "matchJoinAttempt",
   "matchJoin",
@@ -27,50 +15,54 @@ const MATCH_HOOKS: readonly Hook[] = [
   "matchSignal",
 ];
 
+const NOT_CREATED = "Call createOdin() at the top level of the module. Nakama runs InitModule in only one of its VMs.";
+
 /**
- * Nakama finds handlers by reading InitModule's syntax tree: each must be registered in a direct statement, with a
- * literal id and the name of a global function. This writes those statements and functions into a finished bundle.
- * They go first, because Nakama's reader panics on a statement such as `a.b.c()` that comes before them.
+ * Nakama needs each handler registered in a direct statement of InitModule, with a literal id and the name of a global
+ * function. This writes those statements and functions into a finished bundle. They go first, so that nothing in the
+ * studio's own statements can hide them.
  */
 export function addRegistrations(bundle: string): string {
-  const init = parse(bundle, { ecmaVersion: "latest", sourceType: "module" }).body.find(
-    (node) => node.type === "FunctionDeclaration" && node.id.name === "InitModule",
-  );
-  if (init?.type !== "FunctionDeclaration") {
-    throw new Error(
-      "The bundle has no top-level `function InitModule`. Declare it as a function, not an arrow; keep it with " +
-        '`Object.assign(globalThis, { InitModule })`; and build with format "esm", without minifying.',
-    );
-  }
-  const initializer = init.params[3];
-  if (initializer?.type !== "Identifier")
-    throw new Error("InitModule needs four parameters: ctx, logger, nk and initializer.");
+  const init = readInitModule(bundle);
+  const functions: string[] = [];
+  const forward = (name: string, target: string): string => {
+    functions.push(`function odin$${name}(...args) { return ${target}(...args); }`);
+    return `odin$${name}`;
+  };
+  const call = (method: string, id: string | undefined, handler: string): string =>
+    `${init.initializer}.${method}(${id === undefined ? "" : `${JSON.stringify(id)}, `}${handler});`;
 
-  const rpcIds = Object.keys(RPCS);
+  const matchHooks = MATCH_HOOKS.map((hook) => `${hook}: ${forward(hook, `odinHandlers.${hook}`)}`);
   const statements = [
-    ...rpcIds.map((id) => `registerRpc(${JSON.stringify(id)}, ${globalName(id)})`),
-    ...REALTIME_HOOKS.map(([method, message, hook]) => `${method}(${JSON.stringify(message)}, ${globalName(hook)})`),
-    ...SINGLE_HOOKS.map(([method, hook]) => `${method}(${globalName(hook)})`),
-    `registerMatch(${JSON.stringify(WORKER_MODULE)}, { ${MATCH_HOOKS.map((hook) => `${hook}: ${globalName(hook)}`).join(", ")} })`,
+    `if (!globalThis.odinSharing) throw new Error(${JSON.stringify(NOT_CREATED)});`,
+    ...Object.keys(RPCS).map((id) => call("registerRpc", id, forward(id, `odinHandlers.rpc(${JSON.stringify(id)})`))),
+    ...SHARED_HOOKS.map(({ method, id = "" }, index) =>
+      call(method, id || undefined, forward(method + id, `odinSharing.hook(${index}, odinHandlers, odin$studioHooks)`)),
+    ),
+    call("registerMatch", WORKER_MODULE, `{ ${matchHooks.join(", ")} }`),
+    `${init.initializer} = odinSharing.guard(${init.initializer}, odin$studioHooks);`,
   ];
-  const hooks = new Set([
-    ...REALTIME_HOOKS.map(([, , hook]) => hook),
-    ...SINGLE_HOOKS.map(([, hook]) => hook),
-    ...MATCH_HOOKS,
-  ]);
-  const functions = [
-    ...rpcIds.map((id) => forwarder(id, `rpc(${JSON.stringify(id)})`)),
-    ...[...hooks].map((hook) => forwarder(hook, hook)),
-  ];
-  const bodyStart = init.body.start + 1;
-  const registrations = statements.map((statement) => `\n  ${initializer.name}.${statement};`).join("");
-  return `${bundle.slice(0, bodyStart)}${registrations}${bundle.slice(bodyStart)}\n${functions.join("\n")}\nglobalThis.odinIsRegistered = true;\n`;
+  return [
+    bundle.slice(0, init.bodyStart) + statements.map((statement) => `\n  ${statement}`).join(""),
+    withoutExports(bundle, init.program).slice(init.bodyStart),
+    ...functions,
+    `var odin$studioHooks = [${studioHooks(init).join(", ")}];`,
+    "globalThis.odinIsRegistered = true;\n",
+  ].join("\n");
 }
 
-function globalName(name: string): string {
-  return `odin$${name}`;
+/** Their ids may be global variables, so it is left to the run to tell which of them we share. */
+function studioHooks({ registrations }: InitModule): string[] {
+  return registrations
+    .filter(({ method }) => SHARED_HOOKS.some((shared) => shared.method === method))
+    .map(({ method, args }) => {
+      const id = args.length > 1 ? `id: ${args[0]}, ` : "";
+      return `{ method: ${JSON.stringify(method)}, ${id}handler: ${args.at(-1)} }`;
+    });
 }
 
-function forwarder(name: string, handler: string): string {
-  return `function ${globalName(name)}(...args) { return globalThis.odinHandlers.${handler}(...args); }`;
+/** Nakama runs the bundle as a script, in which `export` is a syntax error. esbuild writes it last. */
+function withoutExports(bundle: string, { body }: Program): string {
+  const last = body.at(-1);
+  return last?.type === "ExportNamedDeclaration" ? bundle.slice(0, last.start) + bundle.slice(last.end) : bundle;
 }

@@ -108,7 +108,7 @@ export interface Nakama {
   ): object[];
   notificationsSend(notifications: NotificationRequest[]): void;
   streamUserList(stream: Stream, includeHidden: boolean, includeNotHidden: boolean): Presence[];
-  streamSendRaw(stream: Stream, envelope: object, presences: object[]): void;
+  streamSendRaw(stream: Stream, envelope: object, presences?: object[] | null): void;
   authenticateTokenGenerate(
     userId: string,
     username: string,
@@ -124,6 +124,12 @@ export interface Nakama {
   metricsCounterAdd(name: string, tags: Record<string, string>, delta: number): void;
   metricsGaugeSet(name: string, tags: Record<string, string>, value: number): void;
   metricsTimerRecord(name: string, tags: Record<string, string>, nanoseconds: number): void;
+}
+
+/** Enough for a module that only adds RPCs. Nakama's own declarations have the rest. */
+export interface Initializer {
+  // biome-ignore lint/suspicious/noConfusingVoidType: an RPC need not return anything.
+  registerRpc(id: string, rpc: (ctx: Context, logger: Logger, nk: Nakama, payload: string) => string | void): void;
 }
 
 /** One player of a match that Nakama's own matchmaker formed. */

@@ -1,0 +1,75 @@
+import type { Env } from "./env.js";
+import type { Caller } from "./rpc/caller.js";
+import { perform, type Rpc } from "./rpc/rpc.js";
+import { RPCS, type RpcId, type RpcReply, type RpcRequest } from "./rpc/table.js";
+
+/** Does what the RPC does for an admin: name the player in `user_id`. It throws a `Refusal`. */
+type Call<Id extends RpcId> = (request: RpcRequest<Id>) => RpcReply<Id>;
+
+export interface Tickets {
+  start: Call<"odin_ticket_start">;
+  get: Call<"odin_ticket_get">;
+  cancel: Call<"odin_ticket_cancel">;
+  accept: Call<"odin_ticket_accept">;
+  list: Call<"odin_ticket_list">;
+  explain: Call<"odin_ticket_explain">;
+}
+
+export interface Lobbies {
+  create: Call<"odin_lobby_create">;
+  find: Call<"odin_lobby_find">;
+  findOrCreate: Call<"odin_lobby_find_or_create">;
+  join: Call<"odin_lobby_join">;
+  get: Call<"odin_lobby_get">;
+  leave: Call<"odin_lobby_leave">;
+  update: Call<"odin_lobby_update">;
+  updateMember: Call<"odin_lobby_update_member">;
+  kick: Call<"odin_lobby_kick">;
+  invite: Call<"odin_lobby_invite">;
+  send: Call<"odin_lobby_send">;
+  start: Call<"odin_lobby_start">;
+}
+
+const ADMIN: Caller = { kind: "admin" };
+
+/** The overload keeps each id with its own types, which the checker cannot follow through a lookup in the table. */
+export function callAsAdmin<Id extends RpcId>(env: Env, id: Id, request: RpcRequest<Id>): RpcReply<Id>;
+export function callAsAdmin(env: Env, id: RpcId, request: object): unknown {
+  const definition: Rpc | undefined = RPCS[id];
+  if (!definition) throw new TypeError(`There is no RPC ${id}.`);
+  return perform(env, definition, request, ADMIN);
+}
+
+function binder(env: Env): <Id extends RpcId>(id: Id) => Call<Id> {
+  return (id) => (request) => callAsAdmin(env, id, request);
+}
+
+export function ticketCalls(env: Env): Tickets {
+  const call = binder(env);
+  return {
+    start: call("odin_ticket_start"),
+    get: call("odin_ticket_get"),
+    cancel: call("odin_ticket_cancel"),
+    accept: call("odin_ticket_accept"),
+    list: call("odin_ticket_list"),
+    explain: call("odin_ticket_explain"),
+  };
+}
+
+export function lobbyCalls(env: Env): Lobbies {
+  const call = binder(env);
+  return {
+    create: call("odin_lobby_create"),
+    find: call("odin_lobby_find"),
+    findOrCreate: call("odin_lobby_find_or_create"),
+    join: call("odin_lobby_join"),
+    get: call("odin_lobby_get"),
+    leave: call("odin_lobby_leave"),
+    update: call("odin_lobby_update"),
+    updateMember: call("odin_lobby_update_member"),
+    kick: call("odin_lobby_kick"),
+    invite: call("odin_lobby_invite"),
+    send: call("odin_lobby_send"),
+    start: call("odin_lobby_start"),
+  };
+}
