@@ -1,0 +1,66 @@
+import type { Session, Socket } from "@heroiclabs/nakama-js";
+import { Connection, type ConnectionOptions } from "./connection.js";
+import { Games } from "./games.js";
+import type { HostHandler } from "./hosting.js";
+import { type FindGameOptions, findGame, follow, type SearchOptions } from "./search.js";
+import type { OpenedTicket } from "./ticket-routes.js";
+import type { Game, RpcId, RpcReply, RpcRequest } from "./types.js";
+
+export interface OdinClientOptions extends ConnectionOptions {
+  /** Needed for player-hosted games, which start only once their host has published. */
+  onHost?: HostHandler;
+}
+
+/** Queues, games, lobbies and invitations for one signed-in player. */
+export class OdinClient {
+  readonly games: Games;
+  private readonly connection: Connection;
+
+  constructor(options: OdinClientOptions) {
+    this.connection = new Connection(options);
+    this.games = new Games(this.connection, options.onHost);
+  }
+
+  /** nakama-js refreshes a session in place. Set this after the same player has signed in again. */
+  get session(): Session {
+    return this.connection.session;
+  }
+
+  set session(session: Session) {
+    this.connection.session = session;
+  }
+
+  /** Listens to a new socket in place of the old one. A socket that merely reconnects needs no call. */
+  attach(socket: Socket): void {
+    this.connection.attach(socket);
+  }
+
+  /** Queues, and resolves with the game once it can be entered. Rejects with a `TicketError` if there is none. */
+  findGame(options: FindGameOptions): Promise<Game> {
+    return findGame(this.connection, options, (game) => this.games.hint(game));
+  }
+
+  /** As `findGame`, for a ticket that is there already: a party's, a backend's, or one from before a restart. */
+  followTicket({ ticket_id, ...options }: SearchOptions & { ticket_id?: string } = {}): Promise<Game> {
+    const open = async (): Promise<OpenedTicket> => {
+      const ticket = await this.connection.insist("odin_ticket_get", { ticket_id });
+      return { id: ticket.ticket_id, ticket };
+    };
+    return follow(this.connection, open, options, (game) => this.games.hint(game));
+  }
+
+  /** The queues, with what each asks of a ticket and how long its wait is. */
+  async listQueues(): Promise<RpcReply<"odin_queue_list">["queues"]> {
+    return (await this.connection.insist("odin_queue_list", {})).queues;
+  }
+
+  /** Calls any of the module's RPCs once, with its types and typed errors. */
+  rpc<Id extends RpcId>(id: Id, request: RpcRequest<Id>): Promise<RpcReply<Id>> {
+    return this.connection.call(id, request);
+  }
+
+  /** Cancels a search, and stops all timers. The socket stays open, and the player keeps their lobby and seat. */
+  close(): void {
+    this.connection.close();
+  }
+}

@@ -1,0 +1,228 @@
+import { describe, expect, it } from "vitest";
+import { OdinError, TicketError } from "../../sdk/client/index.js";
+import { clientFor, clients, failureOf, NO_SOCKET, throughNetwork } from "../support/client-sdk.js";
+import { DUEL, eventually, sharedStack, teams, ticketIn } from "../support/stack.js";
+
+const SKILLED = {
+  ...DUEL,
+  playerAttributes: [
+    { name: "skill", type: "number" },
+    { name: "maps", type: "string_list" },
+  ],
+  rules: [
+    {
+      name: "map",
+      type: "collection",
+      operation: "intersection",
+      measurements: ["flatten(teams[*].players.attributes[maps])"],
+      minCount: 1,
+    },
+  ],
+};
+const stack = sharedStack({
+  queues: {
+    duel: { rule_set: DUEL },
+    roster: { rule_set: DUEL, hosting: "none" },
+    skilled: { rule_set: SKILLED, hosting: "none" },
+    pair: { rule_set: teams([2, 2]), hosting: "none" },
+    asked: { rule_set: DUEL, hosting: "none", acceptance_timeout_seconds: 20 },
+    brief: { rule_set: DUEL, request_timeout_seconds: 0.2 },
+  },
+  settings: { maxTickets: 3 },
+});
+
+const statusOf = async ({ bot }) => (await bot.rpc("odin_ticket_get", {}).catch(() => undefined))?.status;
+
+describe.each(["rpc", "stock"] as const)("findGame on the %s route", (route) => {
+  it("resolves with a server and a seat, and tells each status once", async () => {
+    const server = await stack.server();
+    const [a, b] = await clients(stack, 2);
+    const statuses: string[] = [];
+    const first = a.odin.findGame({ queue: "duel", route, onStatus: ({ status }) => statuses.push(status) });
+    await eventually(() => statuses).toContain("SEARCHING");
+    const games = await Promise.all([first, b.odin.findGame({ queue: "duel", route })]);
+    expect(games[0]).toMatchObject({ state: "ACTIVE", game_id: games[1].game_id, instance_id: String(server.id) });
+    expect(games[0].connection_info?.port).toBe(server.publishedPort("game_port"));
+    expect(games[0].seat_token).not.toBe(games[1].seat_token);
+    expect(statuses.filter((status) => status !== "QUEUED")).toEqual(["SEARCHING", "PLACING", "COMPLETED"]);
+    expect(a.odin.games.current?.game_id).toBe(games[0].game_id);
+  });
+
+  it("carries numbers, lists and latencies, for more games than a socket holds tickets", async () => {
+    const pair = await clients(stack, 2);
+    const order = { queue: "skilled", route, attributes: { skill: 7, maps: ["a, b", "c"] }, latencies: { berlin: 30 } };
+    const ids = new Set<string>();
+    const waiting = async () => (await stack.stored("odin_tickets")).map(({ value }) => value);
+    for (let round = 0; round < 4; round++) {
+      const first = pair[0].odin.findGame(order);
+      await eventually(waiting).toMatchObject([
+        { stock: route === "stock", players: [{ attributes: order.attributes, latencies: order.latencies }] },
+      ]);
+      for (const game of await Promise.all([first, pair[1].odin.findGame(order)])) ids.add(game.game_id);
+    }
+    expect(ids.size).toBe(4);
+  });
+
+  it("cancels on its signal, also while the ticket is on its way, and leaves no ticket behind", async () => {
+    const [a] = await clients(stack, 1);
+    for (const isEarly of [true, false, true, false]) {
+      const stop = new AbortController();
+      const search = a.odin.findGame({ queue: "duel", route, signal: stop.signal, onStatus: () => stop.abort() });
+      if (isEarly) stop.abort();
+      expect((await failureOf(search)).name).toBe("AbortError");
+      expect(await statusOf(a)).toBe("CANCELLED");
+    }
+  });
+
+  it("asks about each proposal, and goes on searching when the other player declines", async () => {
+    const [a, b, c] = await clients(stack, 3);
+    const offers: AbortSignal[] = [];
+    const patient = a.odin.findGame({
+      queue: "asked",
+      route,
+      onProposal: (_, { signal }) => offers.push(signal) > 1 || new Promise(() => undefined),
+    });
+    const declined = await failureOf(b.odin.findGame({ queue: "asked", route, onProposal: () => false }));
+    expect(declined).toBeInstanceOf(TicketError);
+    expect(declined.ticket).toMatchObject({ status: "CANCELLED", status_reason: "declined" });
+    await eventually(() => offers[0]?.aborted).toBe(true);
+    const [game] = await Promise.all([patient, c.odin.findGame({ queue: "asked", route })]);
+    expect(game.players.map((it) => it.user_id).sort()).toEqual([a.id, c.id].sort());
+    expect(offers).toHaveLength(2);
+  });
+
+  it("queues a party, whose other member follows the ticket", async () => {
+    const [a, b] = await clients(stack, 2);
+    const { party_id } = await a.bot.socket.createParty(true, 2);
+    const joined = new Promise((resolve) => {
+      b.bot.socket.onparty = resolve;
+    });
+    await Promise.all([b.bot.socket.joinParty(party_id), joined]);
+    for (let round = 0; round < 4; round++) {
+      const game = await a.odin.findGame({ queue: "pair", route, party_id });
+      expect((await b.odin.followTicket()).game_id).toBe(game.game_id);
+    }
+  });
+
+  it("rejects with typed errors, and keeps the socket", async () => {
+    const [{ odin }] = await clients(stack, 1);
+    const typo = await failureOf(odin.findGame({ queue: "dule", route }));
+    expect(typo).toBeInstanceOf(OdinError);
+    expect(typo).toMatchObject({ reason: "not_found", message: expect.stringContaining('"duel"') });
+    for (const attributes of [{}, { skill: Number.NaN, maps: [] }, { skill: 1, maps: ["x".repeat(5000)] }])
+      expect((await failureOf(odin.findGame({ queue: "skilled", route, attributes }))).reason).toBe("invalid_argument");
+    const late = await failureOf(odin.findGame({ queue: "brief", route }));
+    expect(late).toMatchObject({ reason: "ticket_ended", ticket: { status: "TIMED_OUT" } });
+  });
+});
+
+describe("a search", () => {
+  it("goes on to its game when the signal comes after the match", async () => {
+    const [a, b] = await clients(stack, 2);
+    const stop = new AbortController();
+    const search = a.odin.findGame({ queue: "duel", signal: stop.signal });
+    await b.bot.rpc("odin_ticket_start", { queue: "duel" });
+    await ticketIn(a.bot, "PLACING");
+    stop.abort();
+    await stack.server();
+    expect((await search).state).toBe("ACTIVE");
+  });
+
+  it("needs no socket, also to answer a proposal", async () => {
+    const pair = await clients(stack, 2, NO_SOCKET);
+    const games = await Promise.all(pair.map(({ odin }) => odin.findGame({ queue: "asked" })));
+    expect(games[0].game_id).toBe(games[1].game_id);
+  });
+
+  it("asks while its socket is open but brings nothing", async () => {
+    const [bot, other] = await stack.players(2);
+    bot.socket.adapter.onMessage = () => undefined;
+    const search = clientFor(bot, { pollMs: 50 }).odin.findGame({ queue: "roster" });
+    await other.rpc("odin_ticket_start", { queue: "roster" });
+    expect((await search).state).toBe("ACTIVE");
+    expect(bot.tickets).toEqual([]);
+  });
+
+  it.each(["the same", "a new"])("learns what it missed when %s socket connects", async (which) => {
+    const [a, b] = await clients(stack, 2);
+    const search = a.odin.findGame({ queue: "roster" });
+    await ticketIn(a.bot, "SEARCHING");
+    await new Promise((resolve) => {
+      a.bot.socket.ondisconnect = resolve;
+      a.bot.disconnect();
+    });
+    const { game_id } = await b.odin.findGame({ queue: "roster" });
+    if (which === "the same") await a.bot.socket.connect(a.bot.session, false);
+    else a.odin.attach((await a.bot.connect()).socket);
+    expect((await search).game_id).toBe(game_id);
+  });
+
+  it("makes one ticket when the answer to its start is lost", async () => {
+    const [bot, other] = await stack.players(2);
+    await other.rpc("odin_ticket_start", { queue: "roster" });
+    let starts = 0;
+    const lossy = throughNetwork(bot, async (id, send) => {
+      const reply = await send();
+      if (id === "odin_ticket_start" && ++starts === 1) throw new TypeError("fetch failed");
+      return reply;
+    });
+    expect((await clientFor(bot, lossy).odin.findGame({ queue: "roster" })).state).toBe("ACTIVE");
+    expect([starts, new Set(bot.tickets.map((it) => it.ticket_id)).size]).toEqual([2, 1]);
+  });
+
+  it("says so when a stock ticket went with its socket", async () => {
+    const [a] = await clients(stack, 1, { offlinePollMs: 50 });
+    const search = a.odin.findGame({ queue: "duel", route: "stock", onStatus: () => a.bot.disconnect() });
+    expect((await failureOf(search)).ticket).toMatchObject({ status: "CANCELLED", status_reason: "disconnected" });
+  });
+
+  it("is cancelled when onProposal throws, and when the client is closed", async () => {
+    const [a, b] = await clients(stack, 2);
+    const waiting = failureOf(b.odin.findGame({ queue: "asked" }));
+    const broken = a.odin.findGame({ queue: "asked", onProposal: () => Promise.reject(new Error("no dialog")) });
+    expect((await failureOf(broken)).message).toBe("no dialog");
+    expect(await statusOf(a)).toBe("CANCELLED");
+    b.odin.close();
+    expect((await waiting).reason).toBe("closed");
+    await eventually(() => statusOf(b)).toBe("CANCELLED");
+  });
+
+  it("is cancelled when the client is closed before the ticket has started", async () => {
+    const [a] = await clients(stack, 1);
+    const search = failureOf(a.odin.findGame({ queue: "duel" }));
+    a.odin.close();
+    expect((await search).reason).toBe("closed");
+    await eventually(() => statusOf(a)).toBe("CANCELLED");
+  });
+
+  it("tells a refused session from a missing module", async () => {
+    const [{ odin, bot }] = await clients(stack, 1);
+    expect(await failureOf(odin.rpc("odin_nothing", {}))).toMatchObject({
+      reason: "not_found",
+      message: expect.stringContaining("runtime path"),
+    });
+    odin.session = Object.assign(Object.create(bot.session), { token: "expired" });
+    expect((await failureOf(odin.findGame({ queue: "duel" }))).reason).toBe("unauthenticated");
+  });
+});
+
+it("leaves the game's own handlers working: earlier ones, later ones and chained ones", async () => {
+  const [a, b] = await clients(stack, 2);
+  const play = () => Promise.all([a, b].map(({ odin }) => odin.findGame({ queue: "roster", route: "stock" })));
+  await play();
+  await ticketIn(a.bot, "COMPLETED");
+  await a.bot.until(({ matches }) => matches[0]);
+
+  const later: unknown[] = [];
+  const chained: unknown[] = [];
+  a.bot.socket.onnotification = (notification) => later.push(notification);
+  const former = a.bot.socket.onnotification;
+  a.bot.socket.onnotification = (notification) => {
+    chained.push(notification);
+    former(notification);
+  };
+  const [{ game_id }] = await play();
+  expect(later).toContainEqual(expect.objectContaining({ content: expect.objectContaining({ status: "COMPLETED" }) }));
+  expect(chained).toEqual(later);
+  expect(a.bot.games.map((game) => game.game_id)).not.toContain(game_id);
+});

@@ -1,0 +1,44 @@
+import { onTestFinished } from "vitest";
+import type { Bot } from "../../sandbox/bot.js";
+import { OdinClient, type OdinClientOptions } from "../../sdk/client/index.js";
+import type { Stack } from "./stack.js";
+
+/** So rare that only a notification or a reconnect can bring news within a test. */
+export const NO_POLLING = { pollMs: 600_000, offlinePollMs: 600_000 };
+export const NO_SOCKET = { socket: undefined, offlinePollMs: 50 };
+
+/** An SDK client for a bot. Errors that reach `onError` fail the test, unless it takes them out of `errors`. */
+export function clientFor(bot: Bot, options: Partial<OdinClientOptions> = {}) {
+  const { client, session, socket } = bot;
+  const errors: unknown[] = [];
+  const odin = new OdinClient({ client, session, socket, ...NO_POLLING, onError: (it) => errors.push(it), ...options });
+  onTestFinished(() => {
+    odin.close();
+    if (errors.length > 0) throw errors[0];
+  });
+  return { bot, odin, errors, id: bot.userId };
+}
+
+export async function clients(stack: Stack, count: number, options: Partial<OdinClientOptions> = {}) {
+  return (await stack.players(count)).map((bot) => clientFor(bot, options));
+}
+
+/** A client for the bot whose calls go through `around`, which may delay or lose them. */
+export const throughNetwork = (bot: Bot, around: (id: string, send: () => Promise<object>) => Promise<object>) => ({
+  client: { rpc: (session, id, request) => around(id, () => bot.client.rpc(session, id, request)) },
+});
+
+/** Collects events as `[name, what pick makes of the arguments]`. */
+export function record(source, picks: Record<string, (...args) => unknown>) {
+  const events: [string, unknown][] = [];
+  for (const [name, pick] of Object.entries(picks)) source.on(name, (...args) => events.push([name, pick(...args)]));
+  return events;
+}
+
+export const next = (source, name: string) => new Promise((resolve) => source.on(name, resolve));
+
+export const failureOf = (promise: Promise<unknown>) =>
+  promise.then(
+    (value) => Promise.reject(new Error(`It resolved with ${JSON.stringify(value)}.`)),
+    (error) => error,
+  );
