@@ -1,0 +1,82 @@
+import { render, type VNode } from "preact";
+import { useState } from "preact/hooks";
+import { diagnose } from "../diagnosis.js";
+import type { Reading, Snapshot } from "../protocol.js";
+import { ActionScope } from "./parts/actions.js";
+import { Answer, Figures } from "./sections/answer.js";
+import { Deliveries } from "./sections/deliveries.js";
+import { Games } from "./sections/games.js";
+import { Locations, type ServerFilter } from "./sections/locations.js";
+import { Queues } from "./sections/queues.js";
+import { Scaling } from "./sections/scaling.js";
+import { Servers } from "./sections/servers.js";
+import { Tickets } from "./sections/tickets.js";
+import { Workers } from "./sections/workers.js";
+import { useSnapshot } from "./use-snapshot.js";
+
+const SECTIONS = ["Queues", "Servers", "Tickets", "Games", "Scaling", "Deliveries"];
+
+function Page(): VNode {
+  const [snapshot, refresh] = useSnapshot();
+  const { reading, failure } = snapshot;
+  return (
+    <ActionScope onChange={refresh}>
+      <TopBar {...snapshot} />
+      <main class={failure && "stale"}>
+        <Answer {...diagnose(snapshot)} />
+        {reading && <Panels {...snapshot} reading={reading} />}
+      </main>
+    </ActionScope>
+  );
+}
+
+function TopBar({ nakama, reading, failure }: Snapshot): VNode {
+  const time = reading && new Date(reading.time).toLocaleTimeString();
+  const lost = time ? `Last read at ${time}` : "Not connected";
+  return (
+    <header class="top">
+      <h1>
+        <img src="/icon.svg" alt="" width="26" height="26" />
+        Nakama ODIN Fleet
+      </h1>
+      {reading && (
+        <nav aria-label="Sections">
+          {SECTIONS.map((name) => (
+            <a key={name} href={`#${name.toLowerCase()}`}>
+              {name}
+            </a>
+          ))}
+        </nav>
+      )}
+      <code>{nakama}</code>
+      <span class="state" data-state={failure ? "down" : reading && "up"}>
+        {failure ? lost : reading ? "Live" : "Connecting"}
+      </span>
+    </header>
+  );
+}
+
+function Panels({ reading, history }: Snapshot & { reading: Reading }): VNode {
+  const [filter, setFilter] = useState<ServerFilter>({ text: "" });
+  return (
+    <>
+      <Figures reading={reading} />
+      <div class="pair uneven">
+        <Queues reading={reading} history={history} />
+        <Locations reading={reading} filter={filter} onFilter={setFilter} />
+      </div>
+      <Servers servers={reading.status.servers ?? []} filter={filter} onFilter={setFilter} />
+      <div class="pair">
+        <Tickets reading={reading} />
+        <Games reading={reading} />
+      </div>
+      <div class="pair">
+        <Scaling reading={reading} />
+        <Deliveries reading={reading} />
+      </div>
+      <Workers reading={reading} />
+    </>
+  );
+}
+
+render(<Page />, document.body);
