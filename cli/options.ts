@@ -13,6 +13,12 @@ export function numberBetween(least: number, most: number, kind: "number" | "who
   };
 }
 
+/** Ends the command's help with examples, each given without the program's name. */
+export function withExamples(command: Command, ...examples: string[]): Command {
+  const lines = examples.map((example) => `  nakama-odin ${example}`);
+  return command.addHelpText("after", ["", lines.length > 1 ? "Examples:" : "Example:", ...lines].join("\n"));
+}
+
 /** Where a Nakama on this machine listens, and its key, until someone changes them. */
 export const DEFAULT_NAKAMA: NakamaAddress = { url: "http://127.0.0.1:7350", httpKey: "defaulthttpkey" };
 

@@ -1,6 +1,9 @@
 import type { Command } from "commander";
+import { doctorCommand } from "./doctor.js";
+import { serversCommand } from "./servers.js";
+import { statusCommand } from "./status.js";
 
 /** The commands that look after a running deployment. */
 export function operationCommands(): Command[] {
-  return [];
+  return [doctorCommand(), statusCommand(), serversCommand()];
 }

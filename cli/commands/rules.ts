@@ -3,12 +3,13 @@ import { FileError } from "../../src/config/json-file.js";
 import type { RuleSet } from "../../src/matchmaker/rules/index.js";
 import { fewestPlayers } from "../../src/matchmaker/rules/read-teams.js";
 import { readRuleSet } from "../files.js";
-import { LONGEST_TIMEOUT_SECONDS, numberBetween } from "../options.js";
+import { LONGEST_TIMEOUT_SECONDS, numberBetween, withExamples } from "../options.js";
+import { counted } from "../terminal.js";
 
 export function rulesCommand(): Command {
   const rules = new Command("rules").description("work with FlexMatch rule sets");
-  rules
-    .command("check")
+  withExamples(rules, "rules check rulesets/duel.json");
+  withExamples(rules.command("check"), "rules check --timeout 60 rulesets/duel.json rulesets/chess.json")
     .description("check rule sets; exits with 1 if any cannot be used")
     .argument("<file...>", "rule set files")
     .option(
@@ -34,7 +35,6 @@ function check(files: readonly string[], options: { timeout?: number }): void {
 
 function describe({ teams, maxPlayers, stages }: RuleSet): string {
   const fewest = Math.max(1, Math.min(...stages.map((stage) => fewestPlayers(stage.teams))));
-  const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
   const players = `${fewest < maxPlayers ? `${fewest} to ` : ""}${counted(maxPlayers, "player")}`;
   return `${players} in ${counted(teams.length, "team")}, ${counted(stages.length - 1, "expansion step")}`;
 }

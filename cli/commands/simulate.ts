@@ -1,6 +1,6 @@
 import { Command, Option } from "commander";
 import { readRuleSet } from "../files.js";
-import { LONGEST_TIMEOUT_SECONDS, numberBetween } from "../options.js";
+import { LONGEST_TIMEOUT_SECONDS, numberBetween, withExamples } from "../options.js";
 import { createPopulation } from "../simulation/population.js";
 import { formatReport, toJson } from "../simulation/report.js";
 import { simulate } from "../simulation/simulate.js";
@@ -18,7 +18,7 @@ interface Options {
 export function simulateCommand(): Command {
   const forMadeUp = (flags: string, description: string, parse: (text: string) => number): Option =>
     new Option(flags, description).argParser(parse).conflicts("tickets");
-  return new Command("simulate")
+  return withExamples(new Command("simulate"), "simulate rulesets/chess.json --count 500")
     .description("run the matchmaker on a simulated clock")
     .argument("<ruleset>", "a rule set file")
     .option("--tickets <file>", "JSON Lines of {ticket_id, at, players}; without it, tickets are made up")

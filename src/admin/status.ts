@@ -9,6 +9,7 @@ import { WorkerStatus, workerStatuses } from "../nakama/workers/health.js";
 import { ensureKeeper, maxEmptySecWarning, observedMaxEmptySec } from "../nakama/workers/keeper.js";
 import { closedObject, flag } from "../util/schema.js";
 import { rolesOf } from "../workers.js";
+import { readSetup, Setup } from "./setup.js";
 
 export const Status = v.object({
   workers: v.array(WorkerStatus),
@@ -17,9 +18,11 @@ export const Status = v.object({
   lobbies: v.object({ public: v.number() }),
   subscriptions: v.array(SubscriptionStatus),
   ...FleetStatus.entries,
+  /** Only when asked for. */
+  setup: v.optional(Setup),
 });
 
-export const StatusRequest = closedObject({ servers: v.optional(flag, false) });
+export const StatusRequest = closedObject({ servers: v.optional(flag, false), setup: v.optional(flag, false) });
 
 export function readStatus(env: Env, request: v.InferOutput<typeof StatusRequest>): v.InferOutput<typeof Status> {
   ensureKeeper(env);
@@ -34,6 +37,7 @@ export function readStatus(env: Env, request: v.InferOutput<typeof StatusRequest
     lobbies: { public: readDirectory(env).length },
     subscriptions: subscriptionStatuses(env),
     ...fleet,
+    setup: request.setup ? readSetup(env) : undefined,
     warnings: [
       ...fleet.warnings,
       ...(maxEmptySec === undefined ? [] : [maxEmptySecWarning(maxEmptySec)]),

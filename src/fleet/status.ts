@@ -1,4 +1,5 @@
 import * as v from "valibot";
+import type { Settings } from "../config/settings.js";
 import type { Env } from "../env.js";
 import { isoTime, SECOND } from "../util/time.js";
 import { claims, NEVER_USED } from "./claims.js";
@@ -6,7 +7,7 @@ import { ManagedInstance, managed } from "./manager.js";
 import { matchesFilter } from "./query.js";
 import { type Member, takeCensus } from "./scaling/census.js";
 import { scalings } from "./scaling/deployments.js";
-import { servers } from "./server.js";
+import { type Server, servers } from "./server.js";
 import { fleetState, STATE_KEY } from "./state.js";
 import { countStandings, STANDINGS, standingOf, whyNotUsable } from "./usability.js";
 
@@ -105,17 +106,27 @@ function scalingStatus(env: Env, members: readonly Member[]): FleetStatus["scali
 }
 
 /** A game that lasts this long is more likely a server that never says it is idle. */
-const SUSPECT_GAME = 3600 * SECOND;
+export const SUSPECT_GAME = 3600 * SECOND;
+
+/** Games that no server of this fleet could ever take. */
+export function coverageWarnings({ appId, queues }: Settings, fleet: readonly Server[]): string[] {
+  if (fleet.length === 0) return [`App ${appId} has no servers. Deploy some, or check for a wrong ODIN_APP_ID.`];
+  return [...queues.values()]
+    .filter(({ servers: filter }) => filter && !fleet.some((server) => matchesFilter(server, filter)))
+    .map(
+      ({ name }) =>
+        `No server matches the "servers" of queue ${name}. Compare it with their metadata and places: 1 is not "1".`,
+    );
+}
 
 function fleetWarnings(env: Env, members: readonly Member[], unreadable: number): string[] {
-  const { appId, queues } = env.settings;
   const warnings = unreadable > 0 ? [`${unreadable} entries of ODIN's list have no id, and are left out.`] : [];
-  if (members.length === 0)
-    return [...warnings, `App ${appId} has no servers. Deploy some, or check for a wrong ODIN_APP_ID.`];
-  for (const { name, servers: filter } of queues.values()) {
-    if (filter && !members.some(({ server }) => matchesFilter(server, filter)))
-      warnings.push(`No server matches the "servers" of queue ${name}.`);
-  }
+  warnings.push(
+    ...coverageWarnings(
+      env.settings,
+      members.map(({ server }) => server),
+    ),
+  );
   const stuck = members.filter(
     ({ use }) => use.claim?.state === "playing" && env.now() - use.claim.since > SUSPECT_GAME,
   );

@@ -1,0 +1,143 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { Command, InvalidArgumentError, Option } from "commander";
+import * as v from "valibot";
+import { serverId } from "../../src/fleet/manager.js";
+import { STANDINGS, type Standing } from "../../src/fleet/usability.js";
+import { type AdminCall, adminClient, asCallError, CallError } from "../admin-client.js";
+import { type NakamaOptions, nakamaAddress, numberBetween, withExamples, withNakamaOptions } from "../options.js";
+import type { Status } from "../overview.js";
+import { counted, fail, jsonLine, nameServers, printable, table, withProgress } from "../terminal.js";
+
+type Server = NonNullable<Status["servers"]>[number];
+
+interface Options extends NakamaOptions {
+  state?: Standing;
+  location?: string;
+  json?: boolean;
+  undo?: boolean;
+  force?: boolean;
+  wait?: boolean;
+  timeout: number;
+}
+
+const POLL_MS = 500;
+
+export function serversCommand(): Command {
+  const servers = new Command("servers").description("list, drain and stop game servers");
+  const subcommand = (name: string, ...examples: string[]): Command =>
+    withExamples(withNakamaOptions(servers.command(name)), ...examples.map((example) => `servers ${name} ${example}`));
+  // An option of its own, since `--wait 1234` would take a server's id for seconds.
+  const timeout = (): Option =>
+    new Option("--timeout <seconds>", "wait this long at most, then exit with 1")
+      .argParser(numberBetween(0, 86_400, "number"))
+      .default(3600)
+      .implies({ wait: true });
+
+  subcommand("list", "--state unusable")
+    .description("list the servers, each with its game or with why it can take none")
+    .addOption(new Option("--state <state>", "only those in this state").choices(STANDINGS))
+    .option("--location <city>", "only those in this city")
+    .option("--json", "print a JSON list, with each server's metadata")
+    .action(list);
+  subcommand("drain", "1234 1235 --wait", "1234 --undo")
+    .description("let servers finish their games, and give them no others")
+    .argument("<id...>", "server ids", addId)
+    .addOption(new Option("--wait", "wait until their games are over").conflicts("undo"))
+    .addOption(timeout())
+    .option("--undo", "give them games again")
+    .action(drain);
+  subcommand("stop", "1234 --wait")
+    .description("stop servers; one that has a game is refused")
+    .argument("<id...>", "server ids", addId)
+    .option("--wait", "wait until they are down")
+    .addOption(timeout())
+    .option("--force", "end their games")
+    .action(stop);
+  return withExamples(servers, "servers list", "servers drain 1234 --wait");
+}
+
+/** Every id is checked before any server is touched. */
+function addId(id: string, ids: readonly string[] = []): string[] {
+  if (!v.is(serverId, id)) throw new InvalidArgumentError("It must be a server's number, such as 1234.");
+  return [...new Set([...ids, id])];
+}
+
+async function list({ state, location, json, ...options }: Options): Promise<void> {
+  const status = await adminClient(nakamaAddress(options))("odin_status", { servers: true }).catch(asCallError);
+  if (status instanceof CallError) return fail(status.message);
+  if (status.fleet.error !== null) console.error(printable(`warning: this list may be old: ${status.fleet.error}`));
+  const servers = (status.servers ?? [])
+    .filter((server) => state === undefined || server.state === state)
+    .filter((server) => location === undefined || server.location.toLowerCase() === location.toLowerCase());
+  if (json) console.log(jsonLine(servers));
+  else if (servers.length === 0)
+    console.error(`Nothing to list. The app has ${counted(status.fleet.total, "server")}.`);
+  else console.log(table(["ID", "STATE", "LOCATION", "ADDRESS", "PLAYERS", "NOTE"], servers.map(row)).join("\n"));
+}
+
+function row({ id, state, location, connection_info: at, player_count, game_id, draining, reason }: Server): string[] {
+  const note = game_id === undefined ? (reason ?? "") : `game ${game_id}${draining ? ", then no other" : ""}`;
+  return [id, state, location, at ? `${at.ip_address}:${at.port}` : "-", String(player_count), note];
+}
+
+async function drain(ids: readonly string[], { undo, wait, timeout, ...options }: Options): Promise<void> {
+  const call = adminClient(nakamaAddress(options));
+  const drained = await forEachServer(ids, async (id) => {
+    const { game_id } = await call("odin_fleet_drain", { id, drain: !undo });
+    return undo ? "no longer draining." : `draining${game_id === undefined ? "" : `; game ${game_id} goes on`}.`;
+  });
+  if (wait) await waitFor(call, drained, timeout, "free of games", ({ state }) => state !== "busy");
+}
+
+async function stop(ids: readonly string[], { force, wait, timeout, ...options }: Options): Promise<void> {
+  const call = adminClient(nakamaAddress(options));
+  const stopping = await forEachServer(ids, async (id) => {
+    await call("odin_fleet_delete", { id, force });
+    return "stopping.";
+  });
+  if (wait) await waitFor(call, stopping, timeout, "stopped", ({ state }) => state === "stopped");
+}
+
+/** Goes on past a server that is refused, and gives the ids of those that were not. */
+async function forEachServer(ids: readonly string[], act: (id: string) => Promise<string>): Promise<string[]> {
+  const done: string[] = [];
+  for (const [index, id] of ids.entries()) {
+    const result = await act(id).catch(asCallError);
+    if (!(result instanceof CallError)) {
+      console.log(printable(`Server ${id}: ${result}`));
+      done.push(id);
+      continue;
+    }
+    fail(`Server ${id}: ${result.message.replace('"force": true', "--force")}`);
+    const rest = ids.slice(index + 1);
+    if ((result.status === undefined || result.status === 401) && rest.length > 0) {
+      fail(`${nameServers(rest)}: not tried.`);
+      break;
+    }
+  }
+  return done;
+}
+
+async function waitFor(
+  call: AdminCall,
+  ids: readonly string[],
+  seconds: number,
+  goal: string,
+  hasArrived: (server: Server) => boolean,
+): Promise<void> {
+  if (ids.length === 0) return;
+  const deadline = Date.now() + seconds * 1000;
+  const late = await withProgress(async (progress) => {
+    for (let left = ids; ; await sleep(POLL_MS)) {
+      const status = await call("odin_status", { servers: true }).catch(asCallError);
+      if (status instanceof CallError) progress(status.message);
+      else {
+        left = (status.servers ?? []).filter((it) => ids.includes(it.id) && !hasArrived(it)).map(({ id }) => id);
+        progress(`${ids.length - left.length} of ${counted(ids.length, "server")} ${goal}`);
+      }
+      if (left.length === 0 || Date.now() >= deadline) return left;
+    }
+  });
+  if (late.length > 0) fail(`${nameServers(late)}: not ${goal} after ${seconds} s.`);
+  else console.log(`${nameServers(ids)}: ${goal}.`);
+}

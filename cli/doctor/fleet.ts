@@ -1,0 +1,69 @@
+import type { Settings } from "../../src/config/settings.js";
+import { NEVER_USED } from "../../src/fleet/claims.js";
+import type { OdinServer } from "../../src/fleet/odin/wire.js";
+import { type Server, stateOf, toServer } from "../../src/fleet/server.js";
+import { coverageWarnings, SUSPECT_GAME } from "../../src/fleet/status.js";
+import { countStandings, standingOf, whyNotUsable } from "../../src/fleet/usability.js";
+import type { Millis } from "../../src/util/time.js";
+import { byReason, counted, nameServers } from "../terminal.js";
+import { type Finding, fault, ok, warning } from "./finding.js";
+
+interface Complaint {
+  id: string;
+  reason: string;
+  isFault: boolean;
+}
+
+const STUCK =
+  "occupied, and unchanged in ODIN for over an hour. If the game is over, the metadata is not updated by the server, " +
+  'which must set instance_state to "idle". Restart it.';
+
+/** Judges ODIN's list as the module would. `named` has the servers that a finding is about. */
+export function checkFleet(
+  settings: Settings,
+  listed: readonly OdinServer[],
+  now: Millis,
+): { servers: Server[]; named: Set<string>; findings: Finding[] } {
+  const pairs = listed.map((odin) => ({ odin, server: toServer({ settings, options: {} }, odin) }));
+  const servers = pairs.map(({ server }) => server);
+  const complaints = pairs.flatMap(({ odin, server }) => complaintAbout(odin, server, now) ?? []);
+  const lines = (isFault: boolean): string[] =>
+    byReason(complaints.filter((it) => it.isFault === isFault)).map((it) => `${nameServers(it.ids)}: ${it.reason}`);
+  const findings = [
+    ...census(settings, servers),
+    ...coverageWarnings(settings, servers).map((text) => (needsFleet(settings) ? fault(text) : warning(text))),
+    ...lines(true).map((text) => fault(text)),
+    ...lines(false).map((text) => warning(text)),
+  ];
+  return { servers, named: new Set(complaints.map(({ id }) => id)), findings };
+}
+
+/** With no queues at all, games come from Nakama's own matchmaker, and those go to the fleet. */
+function needsFleet({ queues }: Settings): boolean {
+  return queues.size === 0 || [...queues.values()].some(({ hosting }) => hosting === "fleet");
+}
+
+function census({ scaling }: Settings, servers: readonly Server[]): Finding[] {
+  if (servers.length === 0) return [];
+  const standings = countStandings(servers.map((server) => standingOf(server, NEVER_USED)));
+  const counts = [...standings].flatMap(([standing, count]) => (count > 0 ? [`${count} ${standing}`] : []));
+  const message = `The app has ${counted(servers.length, "server")}: ${counts.join(", ")}.`;
+  const canPlace = standings.get("idle") !== 0 || scaling.length > 0;
+  return [canPlace ? ok(message) : warning(message, 'None is idle, and "scaling" is not set, so a game would wait.')];
+}
+
+function complaintAbout(odin: OdinServer, server: Server, now: Millis): Complaint | undefined {
+  const { id, power, flaw } = server;
+  const state = stateOf(server);
+  if (power === "stopped") return undefined;
+  if (state === "occupied" && flaw === undefined) {
+    const isStuck = now - Date.parse(String(odin.raw.updatedAt)) > SUSPECT_GAME;
+    return isStuck ? { id, reason: STUCK, isFault: false } : undefined;
+  }
+  const reason = whyNotUsable(server, NEVER_USED);
+  // What ODIN has yet to bring up may pass by itself. What a sound server lacks will not.
+  const isSound = power === "running" && odin.isHealthy && !odin.maintenance && odin.node !== null;
+  const isPublished = odin.ports.every((port) => port.publishedPort !== null);
+  const isFault = isSound && isPublished && (flaw !== undefined || state === undefined);
+  return reason === undefined ? undefined : { id, reason, isFault };
+}

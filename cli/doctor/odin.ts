@@ -1,0 +1,74 @@
+import createClient, { type Client } from "openapi-fetch";
+import type { paths } from "../../openapi/odin-fleet.gen.js";
+import type { Variables } from "../../src/config/variables.js";
+import { errorOf } from "../../src/fleet/odin/errors.js";
+import { type OdinServer, readDeployment, readPage, readServer } from "../../src/fleet/odin/wire.js";
+import { tryParseJson } from "../../src/util/json.js";
+import { causeOf } from "../admin-client.js";
+import type { Progress } from "../terminal.js";
+import { type Finding, fault, ok } from "./finding.js";
+
+const PATIENCE_MS = 10_000;
+/** As many as the module reads. */
+const MOST_PAGES = 200;
+
+interface Question<T> {
+  /** Completes "may not …". */
+  action: string;
+  notFound: string;
+  send(init: { parseAs: "text"; signal: AbortSignal }): Promise<{ data?: string; error?: unknown; response: Response }>;
+  read(body: unknown): T | undefined;
+}
+
+/** Asks ODIN, and never writes. A failure comes back as a fault, in the words that the module would log. */
+export class OdinReader {
+  private readonly client: Client<paths>;
+
+  constructor(private readonly variables: Variables) {
+    const headers = { Authorization: `Bearer ${variables.apiToken}`, Accept: "application/json" };
+    this.client = createClient<paths>({ baseUrl: variables.apiUrl, headers });
+  }
+
+  async listServers(progress: Progress): Promise<OdinServer[] | Finding> {
+    const { appId: app } = this.variables;
+    const servers = new Map<number, OdinServer>();
+    for (let page = 1, lastPage = 1; page <= lastPage; page++) {
+      progress(`Reading ODIN's servers: page ${page} of ${lastPage}`);
+      const params = { path: { app }, query: { page, perPage: 100, "sort[]": ["id"] } };
+      const answer = await this.ask({
+        action: `list the servers of app ${app}`,
+        notFound: `ODIN has no app ${app}. Check ODIN_APP_ID, and that ODIN_API_URL ends in /api.`,
+        send: (init) => this.client.GET("/v1/apps/{app}/services", { params, ...init }),
+        read: readPage,
+      });
+      if ("level" in answer) return answer;
+      for (const server of answer.entries.map(readServer)) if (server) servers.set(server.id, server);
+      lastPage = Math.min(answer.lastPage, MOST_PAGES);
+    }
+    return [...servers.values()];
+  }
+
+  async checkDeployment(id: number): Promise<Finding> {
+    const params = { path: { appLocationSetting: id } };
+    const answer = await this.ask({
+      action: `read deployment ${id}`,
+      notFound: `ODIN has no deployment ${id}. Check deployment_id under "scaling".`,
+      send: (init) => this.client.GET("/v1/app-location-settings/{appLocationSetting}", { params, ...init }),
+      read: readDeployment,
+    });
+    if ("level" in answer) return answer;
+    return answer.autoScalerEnabled
+      ? fault(`ODIN's own autoscaler is on for deployment ${id}.`, 'Turn it off, or take it out of "scaling".')
+      : ok(`Deployment ${id} is there to be scaled.`);
+  }
+
+  private async ask<T>({ action, notFound, send, read }: Question<T>): Promise<T | Finding> {
+    const reply = await send({ parseAs: "text", signal: AbortSignal.timeout(PATIENCE_MS) }).then(
+      ({ data, error, response }) => ({ status: response.status, body: data ?? JSON.stringify(error ?? "") }),
+      (error: unknown) => ({ status: 0, body: causeOf(error) }),
+    );
+    const answer = reply.status === 200 ? read(tryParseJson(reply.body)) : undefined;
+    const subject = { action, notFound: { reason: "not_found", detail: notFound } } as const;
+    return answer ?? fault(errorOf(reply, subject, this.variables.apiToken).detail);
+  }
+}
