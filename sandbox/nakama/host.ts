@@ -12,6 +12,8 @@ export interface HostSettings {
   shutdownGraceSec?: number;
   /** The node's name, which ends every match and party id. Default `nakama`. */
   name?: string;
+  /** `metrics.prometheus_port`. Default 0: none. Only real Nakama has it, and only on a network that is all loopback. */
+  prometheusPort?: number;
 }
 
 export interface HostOptions {

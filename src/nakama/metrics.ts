@@ -4,6 +4,7 @@ import type { Nakama } from "./host.js";
 /**
  * Every metric, with its labels. Each label takes its values from the settings or from a fixed list, so their number
  * is bounded. Nakama exports them as `nakama_custom_odin_<name>`, and a timer as a summary in seconds.
+ * monitoring/ and docs/production.md name each of them, and a test holds them to this list.
  */
 export const METRICS = {
   counters: {

@@ -1,4 +1,5 @@
 import { writeFileSync } from "node:fs";
+import { networkInterfaces } from "node:os";
 import { join, resolve } from "node:path";
 import { stringify } from "yaml";
 import { CREDENTIALS, LOOPBACK, SESSION_SECONDS, type ServerConfig } from "../host.js";
@@ -22,6 +23,8 @@ export function requireNakama(): string {
 
 /** Migrates the database, and gives the command that starts the server. */
 export async function prepareNakama(binary: string, config: ServerConfig, database: string): Promise<Command> {
+  if (config.prometheusPort > 0 && Object.values(networkInterfaces()).some((all) => all?.some((it) => !it.internal)))
+    throw new Error("Nakama's Prometheus port listens on every interface. Run it in a network namespace of its own.");
   // In a file, because a command line would show the module's secrets to every user of the machine.
   const file = join(config.dataDir, "nakama.yml");
   writeFileSync(file, stringify(nakamaConfig(config, database), { version: "1.1" }), { mode: 0o600 });
@@ -47,6 +50,7 @@ function nakamaConfig(config: ServerConfig, database: string): object {
     database: { address: [database] },
     socket: { address: LOOPBACK, port: config.port, server_key: CREDENTIALS.serverKey },
     console: { address: LOOPBACK, port: config.consolePort, ...CREDENTIALS.console },
+    ...(config.prometheusPort > 0 && { metrics: { prometheus_port: config.prometheusPort, reporting_freq_sec: 1 } }),
     session: { token_expiry_sec: SESSION_SECONDS },
     match: { max_empty_sec: config.maxEmptySec },
     matchmaker: { interval_sec: config.matchmakerIntervalSec, max_tickets: config.maxTickets },

@@ -85,6 +85,7 @@ async function configure(options: HostOptions, teardown: Teardown): Promise<Serv
     matchmakerIntervalSec: settings.matchmakerIntervalSec ?? 1,
     maxTickets: settings.maxTickets ?? 3,
     shutdownGraceSec: settings.shutdownGraceSec ?? 0,
+    prometheusPort: settings.prometheusPort ?? 0,
   };
 }
 
