@@ -60,6 +60,8 @@ export function listGames(
   const wanted = (value: JsonObject): boolean =>
     (queue === undefined || value.queue === queue) && (state === undefined || value.state === state);
   const { found, total } = oldest(env, games, "created_at", limit, wanted);
+  // A queue that a reload removed may still have games, so a name is a mistake only if it has none.
+  if (queue !== undefined && total === 0) findQueue(env, queue);
   return { games: found.map(adminGame), total };
 }
 

@@ -11,6 +11,7 @@ export function reloadSettings(env: Env): v.InferOutput<typeof Reloaded> {
     env.log.info(`The settings were reloaded. Queues: ${[...queues.keys()].join(", ") || "none"}.`);
     return { queues: [...queues.keys()], warnings: [...warnings] };
   } catch (error) {
+    env.log.warn(`A reload was refused, and the files as they are would stop the next start: ${messageOf(error)}`);
     throw new Refusal("invalid_argument", `the old settings stay in force. ${messageOf(error)}`);
   }
 }

@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { openConsole } from "../../sandbox/nakama/index.js";
 import { RPCS } from "../../src/rpc/table.js";
@@ -13,6 +14,54 @@ test("from the API explorer, a bad request to any admin RPC is answered with the
   await expect(explorer("odin_fleet_delete", {})).rejects.toThrow(
     'id: this is required. The request is {"id": string | number, "force"?: boolean}.',
   );
+});
+
+test("every admin RPC works from the API explorer, with the request that docs/production.md gives", async () => {
+  const page = readFileSync(new URL("../../docs/production.md", import.meta.url), "utf8");
+  const requests = [...page.matchAll(/^\| .* \| `(odin_\w+)` \| `(.*)` \|$/gm)].map(([, id, body]) => ({ id, body }));
+  const [user, friend] = await stack.players(2);
+  const names = { USER: user.userId, FRIEND: friend.userId, SERVER: String((await stack.server()).id), GAME: "" };
+  const called = new Set();
+  const next = (id) => {
+    const [{ body }] = requests.splice(
+      requests.findIndex((request) => request.id === id),
+      1,
+    );
+    called.add(id);
+    return explorer(
+      id,
+      body.replace(/USER|FRIEND|SERVER|GAME/g, (name) => names[name]),
+    );
+  };
+  const id = names.SERVER;
+
+  const { ticket_id } = await user.rpc("odin_ticket_start", { queue: "duel" });
+  expect(await next("odin_status")).toMatchObject({ servers: [{ id, state: "idle" }] });
+  expect(await next("odin_player_get")).toMatchObject({ ticket: { ticket_id }, game: null });
+  expect(await next("odin_ticket_explain")).toMatchObject({ ticket_id, summary: expect.any(String) });
+  expect(await next("odin_ticket_list")).toMatchObject({ tickets: [{ ticket_id }] });
+  expect(await next("odin_ticket_cancel")).toMatchObject({ status: "CANCELLED" });
+  for (const paused of [true, false]) expect(await next("odin_queue_pause")).toEqual({ queue: "duel", paused });
+  expect(await next("odin_settings_reload")).toEqual({ queues: ["duel", "trio"], warnings: [] });
+  expect(await next("odin_event_list")).toMatchObject({ deliveries: [] });
+  expect(await next("odin_event_resend")).toMatchObject({ resent: 0 });
+  expect(await next("odin_fleet_list")).toMatchObject({ instances: [{ id }] });
+  expect(await next("odin_fleet_get")).toMatchObject({ id, usable: true });
+  expect(await next("odin_fleet_update")).toMatchObject({ metadata: { build: "1.4" } });
+  names.GAME = (await next("odin_fleet_create")).game_id;
+  await gameIn(user, "ACTIVE");
+  expect(await next("odin_game_list")).toMatchObject({ games: [{ game_id: names.GAME }] });
+  expect(await next("odin_fleet_join")).toMatchObject({ session_info: [{ user_id: friend.userId }] });
+  expect(await next("odin_fleet_drain")).toMatchObject({ draining: true });
+  expect(await next("odin_game_end")).toMatchObject({ state: "ENDED" });
+  expect(await next("odin_fleet_delete")).toEqual({});
+  await eventually(() => stack.odin.server(id).status).toBe("stopped");
+
+  expect(requests).toEqual([]);
+  expect(Object.keys(RPCS).filter((rpc) => RPCS[rpc].access === "admin" && !called.has(rpc))).toEqual([]);
+  for (const name of ["odin_tickets_ended", "odin_games_ended", "odin_servers", "odin_claims"])
+    expect((await stack.stored(name))[0].value.about, name).toMatch(/^(?!.*(undefined|\[object)).{10,200}$/);
+  await expect(explorer("odin_game_list", { queue: "dual" })).rejects.toThrow(/Did you mean "duel"/);
 });
 
 test("a paused queue takes no tickets and forms no matches, until it goes on", async () => {
@@ -68,10 +117,11 @@ test("an admin ends a running game, whose server comes back, and one that is sti
 
 test("a reload takes effect without a restart, a bad file keeps the old settings, and waiting tickets survive", async () => {
   const own = await ownStack({
-    queues: { room: { rule_set: teams([3, 3]), hosting: "none" } },
+    queues: { room: { rule_set: teams([3, 3]), hosting: "none" }, dropped: { rule_set: teams([3, 3]) } },
     limits: { tickets_per_minute: 2 },
   });
   const [waiting] = await own.pair("room");
+  const [orphan] = await own.pair("dropped");
   await own.writeFile("odin.json", '{\n "queues": {"room": {"rule_set": "gone.json"}}}');
   await expect(own.admin("odin_settings_reload", {})).rejects.toThrow(
     /old settings stay in force\. odin\.json:2: queues\.room\.rule_set: there is no file/,
@@ -86,4 +136,5 @@ test("a reload takes effect without a restart, a bad file keeps the old settings
   expect(await own.admin("odin_settings_reload", {})).toEqual({ queues: ["room", "fresh"], warnings: [] });
   const [newcomer] = await own.pair("fresh");
   for (const bot of [waiting, newcomer]) await gameIn(bot, "ACTIVE");
+  await ticketIn(orphan, "FAILED");
 });
