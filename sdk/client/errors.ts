@@ -8,7 +8,7 @@ export type OdinErrorReason =
   | "unreachable"
   /** The ticket ended without a game. The error is a `TicketError`. */
   | "ticket_ended"
-  /** `odin.close()` was called. */
+  /** `odin.close()` was called, or the `Lobby` is closed. */
   | "closed";
 
 /** Branch on `reason`. The message is for developers, and says what to do. */

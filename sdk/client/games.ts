@@ -1,8 +1,9 @@
 import type { Connection } from "./connection.js";
 import { Emitter } from "./emitter.js";
 import { type HostHandler, Hosting } from "./hosting.js";
+import { type InviteOptions, invite } from "./invitations.js";
 import { Poller } from "./poller.js";
-import type { Game, PlayerRequest } from "./types.js";
+import type { Game, Invitation, PlayerRequest } from "./types.js";
 
 export interface GameEvents {
   /** Anything about the game changed, its roster included. */
@@ -42,7 +43,7 @@ export class Games extends Emitter<GameEvents> {
 
   /** Reads the player's latest game, which may be over. After a restart, this finds it again. */
   async get(): Promise<Game | undefined> {
-    await this.read(true);
+    await this.read();
     return this.game;
   }
 
@@ -55,9 +56,17 @@ export class Games extends Emitter<GameEvents> {
 
   /** Gives up the seat for good. If the player is the host, the next is elected. */
   async leave(): Promise<void> {
-    const gameId = this.game?.game_id;
     await this.connection.insist("odin_game_leave", {});
-    if (this.game?.game_id === gameId && isLive(this.game)) await this.poller.askNow();
+    if (isLive(this.game)) await this.read();
+  }
+
+  /** An invitation reserves no seat. */
+  invite(userId: string, options?: InviteOptions): Promise<Invitation> {
+    return invite(this.connection, "odin_game_invite", userId, options);
+  }
+
+  async revoke(invitee_id: string): Promise<void> {
+    await this.connection.insist("odin_game_invite", { invitee_id, revoke: true });
   }
 
   /** For a player host: keeps the seat, and has the next player elected. */
@@ -72,6 +81,7 @@ export class Games extends Emitter<GameEvents> {
 
   /** @internal News of a game that need not be the player's latest: they keep their seat in a fleet game that they walk away from. */
   hint(game: Game): void {
+    if (game.game_id === this.departed?.game_id && game.revision <= this.departed.revision) return;
     if (!this.game || this.game.game_id === game.game_id) this.take(game);
     else if (this.isSeated(game)) this.poller.askNow();
   }
@@ -80,7 +90,6 @@ export class Games extends Emitter<GameEvents> {
   take(game: Game): void {
     const known = [this.game, this.departed].find((it) => it?.game_id === game.game_id);
     if (known && game.revision < known.revision) return;
-    if (known && known === this.departed && game.revision === known.revision) return;
     if (this.isSeated(game)) this.show(game);
     else if (known === this.game) this.depart(game);
   }
@@ -91,11 +100,11 @@ export class Games extends Emitter<GameEvents> {
     if (!wasRunning && this.poller.isRunning) this.poller.askNow();
   }
 
-  private async read(insist = false): Promise<void> {
+  private async read(): Promise<void> {
     const before = this.game;
-    const { game } = await this.connection[insist ? "insist" : "call"]("odin_game_get", {});
+    const { game } = await this.connection.insist("odin_game_get", {});
     // News that came meanwhile may be newer than this answer, and only one game's revisions can be compared.
-    if (this.game !== before && this.game?.game_id !== game?.game_id) return this.read(insist);
+    if (this.game !== before && this.game?.game_id !== game?.game_id) return this.read();
     if (game) this.take(game);
     else if (this.game) this.depart(this.game);
   }
@@ -104,6 +113,7 @@ export class Games extends Emitter<GameEvents> {
     if (this.game && this.game.game_id !== game.game_id) this.depart(this.game);
     const before = this.game;
     this.game = game;
+    if (this.departed?.game_id === game.game_id) this.departed = undefined;
     this.adjust();
     if (game.revision === before?.revision) return;
     this.emit("change", game);
@@ -139,6 +149,6 @@ export class Games extends Emitter<GameEvents> {
   }
 }
 
-export function isLive(game: Game | undefined): boolean {
+function isLive(game: Game | undefined): boolean {
   return game?.state === "PLACING" || game?.state === "ACTIVE";
 }

@@ -2,8 +2,9 @@ import type { Session, Socket } from "@heroiclabs/nakama-js";
 import { Connection, type ConnectionOptions } from "./connection.js";
 import { Games } from "./games.js";
 import type { HostHandler } from "./hosting.js";
-import { type FindGameOptions, findGame, follow, type SearchOptions } from "./search.js";
-import type { OpenedTicket } from "./ticket-routes.js";
+import { Invitations } from "./invitations.js";
+import { Lobbies } from "./lobbies.js";
+import { type FindGameOptions, type FollowOptions, findGame, followTicket } from "./search.js";
 import type { Game, RpcId, RpcReply, RpcRequest } from "./types.js";
 
 export interface OdinClientOptions extends ConnectionOptions {
@@ -14,11 +15,15 @@ export interface OdinClientOptions extends ConnectionOptions {
 /** Queues, games, lobbies and invitations for one signed-in player. */
 export class OdinClient {
   readonly games: Games;
+  readonly lobbies: Lobbies;
+  readonly invitations: Invitations;
   private readonly connection: Connection;
 
   constructor(options: OdinClientOptions) {
     this.connection = new Connection(options);
     this.games = new Games(this.connection, options.onHost);
+    this.lobbies = new Lobbies(this.connection, (game) => this.games.hint(game));
+    this.invitations = new Invitations(this.connection);
   }
 
   /** nakama-js refreshes a session in place. Set this after the same player has signed in again. */
@@ -37,16 +42,12 @@ export class OdinClient {
 
   /** Queues, and resolves with the game once it can be entered. Rejects with a `TicketError` if there is none. */
   findGame(options: FindGameOptions): Promise<Game> {
-    return findGame(this.connection, options, (game) => this.games.hint(game));
+    return findGame(this.connection, options, { onGame: (game) => this.games.take(game) });
   }
 
   /** As `findGame`, for a ticket that is there already: a party's, a backend's, or one from before a restart. */
-  followTicket({ ticket_id, ...options }: SearchOptions & { ticket_id?: string } = {}): Promise<Game> {
-    const open = async (): Promise<OpenedTicket> => {
-      const ticket = await this.connection.insist("odin_ticket_get", { ticket_id });
-      return { id: ticket.ticket_id, ticket };
-    };
-    return follow(this.connection, open, options, (game) => this.games.hint(game));
+  followTicket(options: FollowOptions = {}): Promise<Game> {
+    return followTicket(this.connection, options, { onGame: (game) => this.games.hint(game) });
   }
 
   /** The queues, with what each asks of a ticket and how long its wait is. */

@@ -28,6 +28,11 @@ export class Poller {
     this.schedule();
   }
 
+  startNow(): void {
+    this.start();
+    this.askNow();
+  }
+
   stop(): void {
     for (const stop of this.stopListening.splice(0)) stop();
     clearTimeout(this.timer);

@@ -22,26 +22,42 @@ export interface FindGameOptions extends TicketOrder, SearchOptions {
   route?: "rpc" | "stock";
 }
 
+export interface FollowOptions extends SearchOptions {
+  /** Default: the player's latest. */
+  ticket_id?: string;
+}
+
 /** How long a stock ticket may take to be stored: as long as Nakama gives a call. */
 const ARRIVAL_MS = 10_000;
 
-/** Hears every game that a ticket names, also one that is still being placed. */
-type GameHint = (game: Game) => void;
+export interface Follower {
+  /** Hears every game that the ticket names, also one that is still being placed. */
+  onGame(game: Game): void;
+  /** Stops following, and leaves the ticket as it is. */
+  detach?: AbortSignal;
+}
 
-export async function findGame(connection: Connection, options: FindGameOptions, hint: GameHint): Promise<Game> {
+export async function findGame(connection: Connection, options: FindGameOptions, follower: Follower): Promise<Game> {
   const { route = "rpc", onStatus, onProposal, signal, ...order } = options;
   if (route !== "rpc" && route !== "stock")
     throw new OdinError("invalid_argument", `route must be "rpc" or "stock", not ${JSON.stringify(route)}.`);
   const start = route === "rpc" ? startByRpc : startOnSocket;
-  return follow(connection, () => start(connection, order), options, hint);
+  return follow(connection, () => start(connection, order), options, follower);
 }
 
-/** Follows the ticket that `open` gives to its end. */
-export async function follow(
+export function followTicket(connection: Connection, options: FollowOptions, follower: Follower): Promise<Game> {
+  const open = async (): Promise<OpenedTicket> => {
+    const ticket = await connection.insist("odin_ticket_get", { ticket_id: options.ticket_id });
+    return { id: ticket.ticket_id, ticket };
+  };
+  return follow(connection, open, options, follower);
+}
+
+async function follow(
   connection: Connection,
   open: () => Promise<OpenedTicket>,
   options: SearchOptions,
-  hint: GameHint,
+  follower: Follower,
 ): Promise<Game> {
   options.signal?.throwIfAborted();
   connection.requireOpen();
@@ -51,7 +67,7 @@ export async function follow(
   const opened = await open().finally(stopCollecting);
   try {
     return await new Promise<Game>((resolve, reject) =>
-      new Search(connection, opened, options, { resolve, reject, hint }).begin(early),
+      new Search(connection, opened, options, { ...follower, resolve, reject }).begin(early),
     );
   } finally {
     // The socket keeps the order, so a next ticket cannot overtake this, and nobody need wait for it.
@@ -74,7 +90,7 @@ class Search {
     private readonly connection: Connection,
     private readonly opened: OpenedTicket,
     private readonly options: SearchOptions,
-    private readonly outcome: { resolve(game: Game): void; reject(error: unknown): void; hint: GameHint },
+    private readonly outcome: Follower & { resolve(game: Game): void; reject(error: unknown): void },
   ) {
     this.poller = new Poller(
       connection,
@@ -87,15 +103,20 @@ class Search {
     const { connection, opened, poller } = this;
     const { signal } = this.options;
     const abort = (): void => this.quit(signal?.reason);
+    const { detach } = this.outcome;
+    const letGo = (): void => this.fail(detach?.reason);
     signal?.addEventListener("abort", abort);
+    detach?.addEventListener("abort", letGo);
     poller.start();
     this.cleanUps.push(
       connection.on("ticket", (ticket) => this.take(ticket)),
       connection.on("close", () => this.abandon()),
       () => signal?.removeEventListener("abort", abort),
+      () => detach?.removeEventListener("abort", letGo),
       () => poller.stop(),
       () => this.proposal?.offer.abort(),
     );
+    if (detach?.aborted) letGo();
     if (connection.isClosed) this.abandon();
     if (signal?.aborted) abort();
     for (const ticket of opened.ticket ? [opened.ticket, ...early] : early) this.take(ticket);
@@ -116,7 +137,7 @@ class Search {
     const before = this.latest;
     if (this.isOver || ticket.ticket_id !== this.opened.id || ticket.revision < (before?.revision ?? 0)) return;
     // A ticket that is PLACING keeps its revision while its game elects a host.
-    if (ticket.game) this.outcome.hint(ticket.game);
+    if (ticket.game) this.outcome.onGame(ticket.game);
     if (ticket.revision === before?.revision) return;
     this.latest = ticket;
     try {
@@ -180,6 +201,7 @@ class Search {
   }
 
   private abandon(): void {
+    if (this.isOver) return;
     this.connection.callAndForget("odin_ticket_cancel", { ticket_id: this.opened.id });
     this.fail(closedError());
   }

@@ -4,7 +4,7 @@ import { describe, expect, test } from "vitest";
 import { gather, heard, idsOf, withConfig } from "../support/lobbies.js";
 import { DUEL, eventually, sharedStack } from "../support/stack.js";
 
-const stack = sharedStack(withConfig({ queues: { duel: { rule_set: DUEL } }, lobbies: { messages_per_minute: 5 } }));
+const stack = sharedStack(withConfig({ queues: { duel: { rule_set: DUEL } }, limits: { messages_per_minute: 5 } }));
 const found = async (bot, filters: string[], params = {}) =>
   (await bot.rpc("odin_lobby_find", { filters, params })).lobbies.map(({ lobby_id }) => lobby_id);
 

@@ -1,7 +1,11 @@
+import { fileURLToPath } from "node:url";
+import { build } from "esbuild";
 import { onTestFinished } from "vitest";
 import type { Bot } from "../../sandbox/bot.js";
 import { OdinClient, type OdinClientOptions } from "../../sdk/client/index.js";
 import type { Stack } from "./stack.js";
+
+const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 
 /** So rare that only a notification or a reconnect can bring news within a test. */
 export const NO_POLLING = { pollMs: 600_000, offlinePollMs: 600_000 };
@@ -42,3 +46,22 @@ export const failureOf = (promise: Promise<unknown>) =>
     (value) => Promise.reject(new Error(`It resolved with ${JSON.stringify(value)}.`)),
     (error) => error,
   );
+
+/** Resolves once the game's own `ondisconnect` has run. */
+export const dropSocket = (bot: Bot) =>
+  new Promise((resolve) => {
+    bot.socket.ondisconnect = resolve;
+    bot.disconnect();
+  });
+
+/** Bundles source text as a browser game would. Its exports become the global `game`. */
+export const bundleForBrowser = (contents: string) =>
+  build({
+    stdin: { contents, resolveDir: ROOT },
+    absWorkingDir: ROOT,
+    bundle: true,
+    platform: "browser",
+    globalName: "game",
+    metafile: true,
+    write: false,
+  });
