@@ -63,6 +63,11 @@ export function loadSubscriptions(
     if (key_variable !== undefined && !key) {
       mistakes.push({ path: [...at, "key_variable"], message: `${key_variable} is not set in Nakama's runtime.env.` });
     }
+    // Libraries decode such a key to random bytes, and Nakama's HMAC takes only text.
+    if (key?.startsWith("whsec_")) {
+      const message = `${key_variable} must be plain text. The receiver's secret is "whsec_" and the base64 of that text.`;
+      mistakes.push({ path: [...at, "key_variable"], message });
+    }
     const filter = compileFilterPolicy(filter_policy, filter_policy_scope, [...at, "filter_policy"]);
     if (filter.mistakes) mistakes.push(...filter.mistakes);
     else {
