@@ -1,12 +1,18 @@
 #!/usr/bin/env node
 import { Command } from "commander";
 import { FileError } from "../src/config/json-file.js";
+import { dashboardCommand } from "./commands/dashboard.js";
+import { devCommand } from "./commands/dev.js";
+import { initCommand } from "./commands/init.js";
 import { operationCommands } from "./commands/operations.js";
 import { rulesCommand } from "./commands/rules.js";
 import { simulateCommand } from "./commands/simulate.js";
 
 const program = new Command("nakama-odin")
   .description("Matchmaking and dedicated game servers for Nakama on ODIN Fleet")
+  .addCommand(initCommand())
+  .addCommand(devCommand())
+  .addCommand(dashboardCommand())
   .addCommand(rulesCommand())
   .addCommand(simulateCommand());
 for (const command of operationCommands()) program.addCommand(command);

@@ -1,10 +1,4 @@
 import { fileURLToPath } from "node:url";
-import { build } from "esbuild";
-import { odinPlugin } from "../sdk/esbuild/index.js";
+import { buildModule } from "../sdk/esbuild/index.js";
 
-await build({
-  absWorkingDir: fileURLToPath(new URL("..", import.meta.url)),
-  entryPoints: ["src/main.ts"],
-  outfile: "build/index.js",
-  plugins: [odinPlugin()],
-});
+await buildModule({ absWorkingDir: fileURLToPath(new URL("..", import.meta.url)) });

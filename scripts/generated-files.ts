@@ -1,4 +1,6 @@
 import openapiTS, { astToString } from "openapi-typescript";
+import manifest from "../package.json" with { type: "json" };
+import { rpcDescription } from "./json-schemas.js";
 
 export interface GeneratedFile {
   readonly url: URL;
@@ -16,4 +18,8 @@ async function typesOf(description: string): Promise<string> {
 /** `npm run generate` writes these, and a test fails while one is out of date. */
 export const GENERATED_FILES: readonly GeneratedFile[] = [
   { url: inRepo("openapi/odin-fleet.gen.ts"), render: () => typesOf("openapi/odin-fleet.yaml") },
+  {
+    url: inRepo("openapi/nakama-rpcs.gen.json"),
+    render: async () => `${JSON.stringify(rpcDescription(manifest.version), null, 2)}\n`,
+  },
 ];

@@ -15,6 +15,8 @@ const missing = Object.entries(readJson("package-lock.json").packages).some(([pa
 if (missing) {
   console.error("Installing dependencies…");
   const shell = process.platform === "win32";
-  const { status } = spawnSync("npm", ["ci", "--include=dev"], { cwd: root, stdio: ["ignore", 2, 2], shell });
+  // Without scripts, because `prepare` runs this file.
+  const args = ["ci", "--include=dev", "--ignore-scripts"];
+  const { status } = spawnSync("npm", args, { cwd: root, stdio: ["ignore", 2, 2], shell });
   process.exit(status ?? 1);
 }

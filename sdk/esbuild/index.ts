@@ -1,6 +1,6 @@
 import { mkdir, readFile, realpath, writeFile } from "node:fs/promises";
 import { dirname, resolve } from "node:path";
-import type { BuildOptions, OnEndResult, OutputFile, Plugin, PluginBuild } from "esbuild";
+import { type BuildOptions, build, type OnEndResult, type OutputFile, type Plugin, type PluginBuild } from "esbuild";
 import { messageOf } from "../../src/util/errors.js";
 import { addRegistrations } from "./registrations.js";
 
@@ -20,16 +20,26 @@ const DEFINES = { "process.env.NODE_ENV": '"production"' };
 export function odinPlugin(): Plugin {
   return {
     name: "nakama-odin-fleet",
-    setup(build): void {
-      const given = build.initialOptions;
+    setup(run): void {
+      const given = run.initialOptions;
       refuseHiding(given);
       const mustWrite = given.write !== false;
       // The file is written here, so that nobody ever reads it without its registrations.
       Object.assign(given, { ...NAKAMA_OPTIONS, ...given, define: { ...DEFINES, ...given.define }, write: false });
-      keepEntriesUnwrapped(build);
-      build.onEnd(({ outputFiles = [] }) => finish(outputFiles, mustWrite));
+      keepEntriesUnwrapped(run);
+      run.onEnd(({ outputFiles = [] }) => finish(outputFiles, mustWrite));
     },
   };
+}
+
+/** Runs esbuild with the plugin, by default from src/main.ts to build/index.js. esbuild prints any error. */
+export async function buildModule({ plugins = [], ...options }: BuildOptions = {}): Promise<void> {
+  await build({
+    entryPoints: ["src/main.ts"],
+    outfile: "build/index.js",
+    ...options,
+    plugins: [...plugins, odinPlugin()],
+  });
 }
 
 function refuseHiding({ bundle, format = "esm", minify, minifySyntax, minifyIdentifiers }: BuildOptions): void {
