@@ -56,7 +56,8 @@ export function makersFor(ruleSet: RuleSet, random: Random, anyUser: () => strin
 
   const list = (attribute: Attribute, { named, alike, distinct, ids, accepting }: Uses): Maker => {
     if (ids) return () => (random.next() < 0.2 ? [anyUser()] : []);
-    if (accepting) return () => WORDS.filter((_, rank) => rank === 0 || random.next() < 0.9);
+    const acceptable = [...new Set([...[...named.keys()].map(String), ...WORDS])].slice(0, 100);
+    if (accepting) return () => acceptable.filter((_, rank) => rank === 0 || random.next() < 0.9);
     if (distinct) return () => [`item-${random.between(1, 4 * crowd ** 2)}`];
     const usual = Array.isArray(attribute.default) ? attribute.default : [];
     const vocabulary = popular([...new Set([...(alike ? usual : []), ...WORDS])].slice(0, 3));

@@ -65,6 +65,20 @@ describe("simulate", () => {
     });
   });
 
+  it("makes up lists that hold the values which a rule names, also where players accept each other's", () => {
+    const speaks = (team: string) => `teams[${team}].players.attributes[speaks]`;
+    const overlap = { type: "collection", operation: "reference_intersection_count", measurements: speaks("a") };
+    const languages = compile({
+      playerAttributes: [{ name: "speaks", type: "string_list" }],
+      teams: ["a", "b"].map((name) => ({ name, minPlayers: 1, maxPlayers: 1 })),
+      rules: [
+        { ...overlap, name: "supported", referenceValue: ["en", "de"] },
+        { ...overlap, name: "understood", referenceValue: `set_intersection(${speaks("b")})` },
+      ],
+    });
+    expect(simulate(languages, createPopulation(languages, { count: 20 }), 120).unmatched).toEqual([]);
+  });
+
   it("makes up the same population from the same seed only", () => {
     expect(createPopulation(ruleSet, { seed: 5 })).toEqual(createPopulation(ruleSet, { seed: 5 }));
     expect(createPopulation(ruleSet, { seed: 5 })).not.toEqual(createPopulation(ruleSet, { seed: 6 }));

@@ -21,6 +21,12 @@ describe("checkAttributes", () => {
     });
   });
 
+  it("accepts its own result, though defaults have taken it past the limit", () => {
+    const checked = check({ skill: 1, ...Object.fromEntries(many(9).map((key) => [key, 1])) });
+    expect(Object.keys(checked)).toHaveLength(13);
+    expect(check(checked)).toEqual(checked);
+  });
+
   it("takes names from the prototype as plain names", () => {
     const checked = check(JSON.parse('{"skill": 1, "__proto__": {"a": 1}, "constructor": "x"}'));
     expect(Object.keys(checked)).toEqual(expect.arrayContaining(["__proto__", "constructor"]));

@@ -31,7 +31,9 @@ export function checkAttributes(
   const names = Object.keys(given).filter((name) => given[name] !== undefined && given[name] !== null);
   // A rule set that declares more than FlexMatch's ten must still be usable.
   const most = Math.max(LIMITS.attributes, ruleSet.attributes.length);
-  if (names.length > most) {
+  // Those with a default are not counted, or a result of this function could fail when it is checked again.
+  const counts = (name: string): boolean => ruleSet.attributes.find((it) => it.name === name)?.default === undefined;
+  if (names.length > most && names.filter(counts).length > most) {
     throw new Refusal("invalid_argument", `a player has ${names.length} attributes; the limit is ${most}.`);
   }
   const checked = new Map<string, AttributeValue>();
