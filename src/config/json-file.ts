@@ -27,7 +27,18 @@ const SYNTAX_ERRORS: Readonly<Record<string, string>> = {
   UnexpectedEndOfComment: "a comment is never closed",
   UnexpectedEndOfString: "a closing quote is missing",
   InvalidEscapeCharacter: "a backslash in text must be doubled",
+  InvalidUnicode: "a backslash in text must be doubled",
+  InvalidCharacter: "a tab or other control character in text must be escaped",
 };
+
+/** What other languages and editors leave in a file, by the text at which the parser stops. */
+const STRAY_TEXT: readonly (readonly [RegExp, string])[] = [
+  [/^-?(NaN|Infinity)\b/, "JSON has no such number"],
+  [/^(True|False|None|TRUE|FALSE|NULL)\b/, "JSON writes true, false and null in lower case"],
+  [/^#/, "a comment starts with //, not #"],
+  [/^```/, "remove the Markdown fence around the JSON"],
+];
+const INVISIBLE = /^[\u00A0\u2000-\u200F\u2028\u2029\u202F\u2060\u3000\uFEFF]/;
 
 /** Parses JSON as people save it: with a BOM, any line ending, comments or trailing commas. */
 export function parseJsonFile(file: string, saved: string): JsonSource {
@@ -45,9 +56,8 @@ export function parseJsonFile(file: string, saved: string): JsonSource {
   const root = parseTree(text, errors, { allowTrailingComma: true, allowEmptyContent: true });
   const [error] = errors;
   if (error) {
-    const code = printParseErrorCode(error.error);
     const found = error.length > 0 ? ` (at ${quote(text.slice(error.offset, error.offset + error.length))})` : "";
-    fail(error.offset, `${SYNTAX_ERRORS[code] ?? `this is not valid JSON: ${code}`}${found}`);
+    fail(error.offset, `${causeOf(error, text.slice(error.offset))}${found}`);
   }
   if (!root) return fail(0, "the file is empty; expected a JSON object");
   return { value: toValue(root, fail), locate: (path) => place(nodeAt(root, path).offset) };
@@ -65,6 +75,17 @@ export function formatPath(path: JsonPath): string {
     return /^[\w$-]{1,100}$/.test(step) ? `.${step}` : `[${quote(step)}]`;
   });
   return steps.join("").replace(/^\./, "");
+}
+
+function causeOf({ error, length }: ParseError, rest: string): string {
+  if (rest.slice(0, length).includes("\uFFFD")) return "this has a character that is not UTF-8. Save the file as UTF-8";
+  if (INVISIBLE.test(rest)) {
+    const code = rest.charCodeAt(0).toString(16).toUpperCase().padStart(4, "0");
+    return `there is an invisible character, U+${code}, as in text copied from a web page. Use plain spaces`;
+  }
+  const name = printParseErrorCode(error);
+  const stray = STRAY_TEXT.find(([pattern]) => pattern.test(rest))?.[1];
+  return stray ?? SYNTAX_ERRORS[name] ?? `this is not valid JSON: ${name}`;
 }
 
 /** The parser recurses, so depth is checked before it runs. Strings and comments are skipped whole. */
