@@ -39,7 +39,7 @@ describe("sizes and parties", () => {
     expect(idsOf(matchesOf(sides(4, 4, 1), [party("all", 4)]))).toEqual([["all"]]);
   });
 
-  it.each([2, 3, 4])("puts %i waiting players in one match of 2 to 4", (count) => {
+  it.each([2, 3, 4])("puts %i waiting players in one match of 2 to 4 (pitfall 13)", (count) => {
     const entries = Array.from({ length: count }, (_, at) => ticket(`t${at}`));
     expect(matchesOf(sides(2, 4, 1), entries).map((match) => match.entries.length)).toEqual([count]);
   });

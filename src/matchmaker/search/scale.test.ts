@@ -82,7 +82,7 @@ describe("five a side with roles and even teams", () => {
   const crowd = (count: number) =>
     many(count, (id, at, random) => ticket(id, { rating: rating(random), role: ROLES[at % 5] ?? "" }));
 
-  it("works through 1,000 and 10,000 tickets in bounded steps", () => {
+  it("works through 1,000 and 10,000 tickets in bounded steps (pitfall 16)", () => {
     for (const count of [1000, 10_000]) {
       const { matched, work } = run(json, crowd(count));
       expect(matched.length).toBeGreaterThan(0.9 * count);

@@ -1,0 +1,34 @@
+import { expect, it } from "vitest";
+import { serverWith } from "../../../test/support/servers.js";
+import { NEVER_USED } from "../claims.js";
+import { checkListQuery } from "../query.js";
+import { shareDemand, takeCensus } from "./census.js";
+
+const member = (server, use = {}) => ({ server, use: { ...NEVER_USED, ...use } });
+const stopped = serverWith({}, { status: "stopped" });
+const silent = serverWith({ instance_state: null });
+
+it.each([
+  ["idle", member(serverWith()), 0, { idle: ["1"] }],
+  ["stopped, with a stale idle", member(stopped), 0, { stopped: ["1"] }],
+  ["started, with a stale idle", member(serverWith(), { claim: { state: "starting" } }), 0, { starting: 1 }],
+  ["claimed, and still listed as idle", member(serverWith(), { claim: { state: "playing" } }), 0, { busy: 1 }],
+  ["occupied by somebody else", member(serverWith({ instance_state: "occupied" })), 0, { busy: 1 }],
+  ["silent so far", member(silent), 999, { starting: 1 }],
+  ["silent for too long", member(silent), 1000, { useless: 1 }],
+  ["draining", member(serverWith(), { draining: true }), 0, { useless: 1 }],
+  ["draining and stopped", member(stopped, { draining: true }), 0, {}],
+])("how a server counts that is %s", (_, one, now, counts) => {
+  expect(takeCensus([one], 0, 1000, now)).toEqual({ ...takeCensus([], 0, 1000, now), listed: 1, ...counts });
+});
+
+it("each waiting game counts once: at the best place with room and its kind of server", () => {
+  const offer = (city, build, room) => ({ members: [member(serverWith({ build }, { location: { city } }))], room });
+  const offers = [offer("far", "1", 9), offer("near", "1", 2), offer("near", "2", 9)];
+  const game = (build) => ({
+    latencies: [{ near: 10, far: 90 }],
+    waitingSince: 0,
+    filter: checkListQuery({ Metadata: { build } }, []).value.filter,
+  });
+  expect(shareDemand(offers, ["1", "1", "1", "2", "3"].map(game), 0)).toEqual([1, 2, 1]);
+});

@@ -1,0 +1,88 @@
+import * as fc from "fast-check";
+import { describe, expect, it } from "vitest";
+import { Agenda } from "./agenda.js";
+import { canonicalJson, own, plainCopy } from "./json.js";
+import { Line } from "./line.js";
+import { readRetryAfter } from "./retry-after.js";
+import { closedObject, integerFrom, listOf, parseArgument, userId } from "./schema.js";
+import { quote, suggestName } from "./spelling.js";
+import { backOff } from "./time.js";
+
+describe("an agenda", () => {
+  it("gives each key once, never early, by its latest deadline", () => {
+    const agenda = new Agenda(1000);
+    for (const key of ["kept", "moved", "removed"]) agenda.set(key, 1150);
+    agenda.set("moved", 5000);
+    agenda.set("removed", undefined);
+    expect([1149, 1250, 4999, 5000, 9000].map((now) => agenda.takeDue(now))).toEqual([[], ["kept"], [], ["moved"], []]);
+  });
+
+  it("does not lose a deadline that has passed already", () => {
+    const agenda = new Agenda(1000);
+    agenda.takeDue(2000);
+    agenda.set("late", 0);
+    expect(agenda.takeDue(2100)).toEqual(["late"]);
+  });
+});
+
+it("a line stays in order through any sets, deletes and reads", () => {
+  const step = fc.tuple(fc.constantFrom("a", "b", "c", "d"), fc.option(fc.nat(9)), fc.boolean());
+  const property = fc.property(fc.array(step, { maxLength: 30 }), (steps) => {
+    const line = new Line<number>((a, b) => a - b);
+    const plain = new Map();
+    for (const [key, value, reads] of steps) {
+      for (const each of [line, plain]) value === null ? each.delete(key) : each.set(key, value);
+      if (reads) expect([...line.values()]).toEqual([...plain.values()].sort());
+    }
+  });
+  fc.assert(property, { seed: 1 });
+});
+
+it("a plain copy drops undefined and replaces a NUL, but not text that spells one", () => {
+  expect(plainCopy({ a: undefined, b: "x\0", c: "\\u0000" })).toStrictEqual({ b: "x\uFFFD", c: "\\u0000" });
+});
+
+it("canonical JSON ignores the order of keys, and keeps that of lists", () => {
+  expect(canonicalJson({ b: [2, { d: 1, c: 1 }], a: 1 })).toBe('{"a":1,"b":[2,{"c":1,"d":1}]}');
+});
+
+it("a lookup does not reach the prototype", () => {
+  expect([own({ a: 1 }, "a"), own({}, "constructor")]).toEqual([1, undefined]);
+});
+
+it.each([
+  [undefined, 0],
+  ["2", 2000],
+  ["Thu, 01 Jan 1970 00:00:15 GMT", 5000],
+  ["Thu, 01 Jan 1970 00:00:05 GMT", 0],
+  ["86400", 600_000],
+  ["soon", 0],
+])("Retry-After: %s means %i ms", (header, ms) => {
+  expect(readRetryAfter(header, 10_000)).toBe(ms);
+});
+
+it("a back-off doubles up to its limit", () => {
+  expect([1, 2, 3, 5000].map((failures) => backOff(failures, 100, 350))).toEqual([100, 200, 350, 350]);
+});
+
+it.each([
+  ["SEAT_SECONS", 'Did you mean "seat_seconds"?'],
+  ["refresh", 'Did you mean "refresh_seconds"?'],
+  ["colour", "Expected one of: seat_seconds, refresh_seconds."],
+])("the suggestion for %s", (word, sentence) => {
+  expect(suggestName(word, ["seat_seconds", "refresh_seconds"])).toBe(sentence);
+});
+
+it("a quotation is one short line with no escape character", () => {
+  expect([quote("a\n\x1b[2J"), quote("x".repeat(999)).length]).toEqual(['"a\\n\\u001b[2J"', 103]);
+});
+
+it.each([
+  [{ ids: [], size: 1 }, "ids: expected a list of 1 to 2 items, not a list of 0."],
+  [{ ids: ["00000000-0000-0000-0000-000000000000"], size: 1 }, "ids[0]: expected a Nakama user id"],
+  [{ size: 1.5 }, "ids: this is required. size: expected a whole number from 1 to 9, not 1.5."],
+  ["text", 'expected an object, not "text".'],
+])("the argument %j is refused with each mistake", (value, message) => {
+  const schema = closedObject({ ids: listOf(userId, 1, 2), size: integerFrom(1, 9) });
+  expect(() => parseArgument(schema, value)).toThrow(`invalid_argument: ${message}`);
+});
