@@ -116,3 +116,27 @@ test("scale-down that races claims never stops a claimed server (promise 7, pitf
   }
   expect(other.status).toBe("running");
 });
+
+test("a deployment that ODIN's own autoscaler manages is not grown, and odin_status says why", async () => {
+  const stack = await ownStack({ scaling: [{ deployment_id: ID, buffer: 3, max: 9 }] }, (stack) => {
+    const body = { name: "managed", numInstances: 1, autoScalerEnabled: true };
+    stack.inject({ method: "GET", path: /app-location-settings/, times: 99, effect: { status: 200, body } });
+    return stack.odin.addDeployment({ id: ID, numInstances: 1, program: stack.guide.program });
+  });
+  await eventually(async () => (await stack.status()).scaling[0].error).toMatch(/ODIN's own autoscaler is on/);
+  expect(sent(stack, "PUT")).toEqual([]);
+});
+
+test("a deployment that we grew, and that was then cut down by hand, still has its stopped servers started", async () => {
+  const stack = await scaled({ buffer: 4, max: 4 }, 1);
+  await eventually(async () => (await stack.status()).scaling[0].idle).toBe(4);
+  const scaling = [{ deployment_id: ID, buffer: 1, max: 1 }];
+  await stack.writeFile("odin.json", JSON.stringify({ fleet: { refresh_seconds: 0.2 }, scaling }));
+  await stack.admin("odin_settings_reload", {});
+  await eventually(async () => (await stack.stored("odin_scaling"))[0].value.surplus_since).toBeDefined();
+
+  const [kept, ...others] = stack.odin.servers();
+  for (const { id } of others) await stack.odin.removeServer(id);
+  await stack.admin("odin_fleet_delete", { id: kept.id });
+  await eventually(() => sent(stack, "POST", /start$/).length, 10_000).toBe(1);
+});

@@ -17,7 +17,7 @@ export interface Decision {
 
 /** What scaling must remember about one deployment. */
 export interface Scaling {
-  /** The `numInstances` that we last asked for. An absolute number, so asking twice adds nothing. */
+  /** The `numInstances` that we last asked for, until the list shows it. An absolute number, so asking twice adds nothing. */
   growth?: { target: number; confirmed_at?: Millis };
   /** Since when there have been more idle servers than wanted, without a break. */
   surplus_since?: Millis;
@@ -44,6 +44,18 @@ export function beginGrowth(env: Env, tx: Transaction, deployment_id: number, ta
   if (growth && growth.confirmed_at === undefined) return;
   updateScaling(tx, deployment_id, { growth: { target } });
   grow.post(env, tx, { deployment_id, tries: 0 });
+}
+
+export function isGrown({ growth }: Scaling, listed: number): boolean {
+  return growth?.confirmed_at !== undefined && listed >= growth.target;
+}
+
+/** Otherwise, servers that somebody later removes would count as still to come, and use up `max`. */
+export function forgetGrowth(env: Env, deploymentId: number, listed: number): void {
+  env.store.transact((tx) => {
+    if (isGrown(tx.get(scalings, String(deploymentId)) ?? {}, listed))
+      updateScaling(tx, deploymentId, { growth: undefined });
+  });
 }
 
 export function noteDecision(env: Env, tx: Transaction, deployment_id: number, decision: Omit<Decision, "at">): void {

@@ -52,7 +52,7 @@ export function planScaling(
     return { start: [], stop: isCool ? idle.slice(0, surplus) : [], hasSurplus: true };
   }
 
-  // Servers that were asked for and are not listed yet. They count toward `max` for ever, and as useful for a while.
+  // Servers that were asked for and are not listed yet. They count toward `max` until they are, and as useful for a while.
   const ordered = Math.max(0, (growth?.target ?? 0) - listed);
   const expected = now - (growth?.confirmed_at ?? now) < startTimeout ? ordered : 0;
   const running = idle.length + busy + starting;
