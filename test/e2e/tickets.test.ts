@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { describe, expect, test } from "vitest";
 import { openConsole } from "../../sandbox/nakama/index.js";
+import { SYSTEM_USER } from "../../src/nakama/host.js";
 import { DUEL, eventually, gameIn, sharedStack, teams, ticketIn } from "../support/stack.js";
 
 const skilled = (maxDistance, more = {}) => ({
@@ -19,6 +20,11 @@ const stack = sharedStack({
     hosted: { rule_set: teams([2, 2]) },
     pairs: none(teams([2, 2], [2, 2])),
     loose: none(teams([2, 4])),
+    patient: none({
+      ...teams([4, 4]),
+      algorithm: { expansionAgeSelection: "oldest" },
+      expansions: [{ target: "teams[red].minPlayers", steps: [{ waitTimeSeconds: 2, value: 2 }] }],
+    }),
     asked: none(DUEL, { acceptance_timeout_seconds: 30 }),
     askedPairs: none(teams([1, 2], [1, 2]), { acceptance_timeout_seconds: 30 }),
     hurried: none(DUEL, { acceptance_timeout_seconds: 2 }),
@@ -30,6 +36,9 @@ const stack = sharedStack({
     ),
     fair: none(skilled(50), {
       stored_attributes: { skill: { collection: "stats", key: "rating", field: "duel.elo" } },
+    }),
+    ladder: none(skilled(50), {
+      stored_attributes: { skill: { collection: "ladder", key: "of-{user_id}", owner: "system" } },
     }),
   },
 });
@@ -182,6 +191,12 @@ describe("rules", () => {
     expect(Date.parse(end_time) - Date.parse(start_time)).toBeGreaterThanOrEqual(1000);
   });
 
+  test.each([2, 3, 4])("%i players who wait for a match of 2 to 4 all play in it (pitfall 13)", async (count) => {
+    const bots = await stack.players(count);
+    await Promise.all(bots.map((bot) => start(bot, "patient")));
+    expect(await rosterOf(bots[0])).toEqual(idsOf(...bots));
+  });
+
   test("an admin can ask why a ticket is not matching", async () => {
     const [a, b] = await stack.players(2);
     await start(a, "ranked", { skill: 100 });
@@ -250,6 +265,20 @@ describe("rules", () => {
 });
 
 describe("backends and queue lists", () => {
+  test("an attribute can be stored under the system user, and a backend's own value outranks it", async () => {
+    const [rated, vouched] = await stack.players(2);
+    for (const [bot, skill] of new Map([
+      [rated, 2000],
+      [vouched, 1],
+    ])) {
+      const object = { key: `of-${bot.userId}`, userId: SYSTEM_USER, value: { skill } };
+      await openConsole(stack.host).writeStorage("ladder", object);
+    }
+    await start(rated, "ladder", { skill: 1 });
+    await stack.admin("odin_ticket_start", { queue: "ladder", user_id: vouched.userId, attributes: { skill: 2010 } });
+    expect(await rosterOf(rated)).toEqual(idsOf(rated, vouched));
+  });
+
   test("a backend starts a ticket for several players, and answers for them", async () => {
     const bot = await stack.player();
     const players = [{ user_id: bot.userId, attributes: { role: "tank" } }, { user_id: randomUUID() }];
