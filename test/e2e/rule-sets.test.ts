@@ -25,6 +25,12 @@ const stack = sharedStack({
   queues: Object.fromEntries(ruleSets.map(([file]) => [file, { rule_set: file, hosting: "none" }])),
 });
 
+// Every VM compiles every rule set when it is first used. Let the workers do so before a burst wakes the other VMs.
+test("the workers start with all of them", async () => {
+  const unready = async () => (await stack.status()).workers.filter(({ last_tick_time }) => !last_tick_time);
+  await eventually(unready, 50_000).toEqual([]);
+});
+
 /** Tickets that hold a few matches which need no expansion, with user ids that Nakama takes and no other queue has. */
 function ticketsFor(ruleSet, queueNumber) {
   const prefix = `${String(queueNumber + 1).padStart(8, "0")}-0000-4000-8000-`;
