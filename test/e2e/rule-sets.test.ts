@@ -25,10 +25,12 @@ const stack = sharedStack({
   queues: Object.fromEntries(ruleSets.map(([file]) => [file, { rule_set: file, hosting: "none" }])),
 });
 
-// Every VM compiles every rule set when it is first used. Let the workers do so before a burst wakes the other VMs.
-test("the workers start with all of them", async () => {
+// Each VM compiles every rule set when it is first used. On a busy machine, all at once would outlast an RPC's 10 s.
+test("the workers, and then Nakama's 16 pooled VMs one by one, load all of them", async () => {
   const unready = async () => (await stack.status()).workers.filter(({ last_tick_time }) => !last_tick_time);
-  await eventually(unready, 50_000).toEqual([]);
+  await eventually(unready, 40_000).toEqual([]);
+  for (let call = 0; call < 16; call++)
+    expect((await stack.admin("odin_queue_list", {})).queues).toHaveLength(ruleSets.length);
 });
 
 /** Tickets that hold a few matches which need no expansion, with user ids that Nakama takes and no other queue has. */
