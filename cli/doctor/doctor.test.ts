@@ -2,10 +2,11 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { ROOT, runCli, spawnCli } from "../../test/support/cli.js";
+import { answering, ROOT, runCli, spawnCli } from "../../test/support/cli.js";
 import { guideServer } from "../../test/support/guide-server.js";
 import { testEmulator } from "../../test/support/odin.js";
 import { DUEL } from "../../test/support/stack.js";
+import { readDotenv } from "./project.js";
 
 const IDLE = { instance_state: "idle" };
 
@@ -95,8 +96,9 @@ test("a server stuck occupied or unhealthy is a warning, and a busy or stopped o
 });
 
 test("a queue whose filter matches no server is a fault, as is an app with no servers", async () => {
-  const queue = (build) => ({ rule_set: DUEL, servers: { Metadata: { build } } });
+  const queue = (build) => ({ rule_set: DUEL, servers: { Metadata: { build, ...IDLE } } });
   const { odin, server, doctor } = await project({ queues: { right: queue(14), wrong: queue("14") } });
+  server.setMetadata({ instance_state: "occupied" });
   expect(await doctor()).toMatchObject(faults(/No server matches the "servers" of queue wrong/));
   await odin.removeServer(server.id);
   expect(await doctor()).toMatchObject(faults(/has no servers/));
@@ -107,6 +109,19 @@ test("a deployment to scale must exist, and must not have ODIN's autoscaler", as
   expect(await doctor()).toMatchObject(faults(/ODIN has no deployment 777/));
   odin.inject({ path: /777$/, effect: { status: 200, body: { name: "a", numInstances: 1, autoScalerEnabled: true } } });
   expect(await doctor()).toMatchObject(faults(/own autoscaler is on for deployment 777/));
+});
+
+test("a module with a converter is believed about its servers", async () => {
+  const { odin, doctor } = await project();
+  await odin.addServer({ program: null, ports: [], metadata: { own_port: 7777 } });
+  const fleet = { app_id: odin.appId, error: null };
+  const status = { fleet, queues: [{ name: "duel" }], workers: [], scaling: [], subscriptions: [], warnings: [] };
+  const askingNakama = async (converter: boolean) => {
+    const NAKAMA_URL = await answering(200, JSON.stringify({ ...status, setup: { converter } }));
+    return doctor({ NAKAMA_URL, NAKAMA_HTTP_KEY: "secret" });
+  };
+  expect(await askingNakama(false)).toMatchObject(faults(/missing game_port/));
+  expect(await askingNakama(true)).toMatchObject(warnings());
 });
 
 test("a bad odin.json is a fault with its line, and the token is still checked", async () => {
@@ -131,9 +146,23 @@ test("a .env is read as people save it, and the environment wins over it", async
   save(".env", text);
   expect(await doctor(unset)).toMatchObject(warnings());
   expect(await doctor({ ODIN_API_TOKEN: "wrong" })).toMatchObject(faults(/\(401\)/));
+  expect(await doctor({}, "--dotenv", save("odd.env", "A=1\nODIN_API_URL: x"))).toMatchObject(
+    faults(/odd\.env:2: expected NAME=value/),
+  );
   const wide = save("wide.env", Buffer.from(text, "utf16le"));
   expect(await doctor(unset, "--dotenv", wide)).toMatchObject(faults(/wide\.env:1: .*UTF-16/));
   expect(await doctor(unset, "--dotenv", `${wide}.gone`)).toMatchObject(faults(/there is no such file/));
+});
+
+test.each([
+  ["A=1\n  \nB=2", "2"],
+  ["stray text\n\tB = 2  # a note", "2"],
+  ["B=a#b", "a#b"],
+  ["B='a #$b' # a note", "a #$b"],
+  ['KEY="two\nlines"\nB="x=y"\n  # B=3', "x=y"],
+])("in the .env %j, B is %j", async (text, value) => {
+  const { folder, save } = await project();
+  expect(readDotenv(folder, save(".env", text))?.values.B).toBe(value);
 });
 
 describe("Nakama's settings", () => {

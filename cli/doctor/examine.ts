@@ -47,7 +47,7 @@ export async function examine(subject: Subject, progress: Progress): Promise<Fin
   if (!odin || !listed) findings.push(skipped("ODIN was not asked."));
   else if (!Array.isArray(listed)) findings.push(listed);
   else {
-    findings.push(ok(`ODIN accepts the token for app ${variables.appId}.`));
+    findings.push(ok(`ODIN at ${variables.apiUrl} accepts the token for app ${variables.appId}.`));
     if (!settings) findings.push(skipped("The servers were not checked, since that needs the settings."));
     else if (status?.setup?.converter)
       findings.push(skipped("The module has a converter, so it alone judges servers."));

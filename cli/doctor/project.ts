@@ -1,7 +1,6 @@
 import { createHmac } from "node:crypto";
 import { existsSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { parseEnv } from "node:util";
 import { FileError } from "../../src/config/json-file.js";
 import { loadSettings, type Settings } from "../../src/config/settings.js";
 import { readVariables, type Variables } from "../../src/config/variables.js";
@@ -25,6 +24,7 @@ interface Project {
 }
 
 const REQUIRED = ["ODIN_APP_ID", "ODIN_API_TOKEN"];
+const ASSIGNMENT = /^(?:export\s+)?([\w.-]+)\s*=\s*(?:'([^']*)'|"([^"]*)"|(.*?))(?:\s+#.*)?$/;
 const WHERE = "Doctor looks in its environment, then in .env, then in the runtime.env of --nakama-config.";
 
 /** Reads the variables and odin.json with the module's own code. Of several sources, the first that sets a name wins. */
@@ -35,8 +35,8 @@ export function readProject(folder: string, sources: readonly Source[], asksNaka
   let variables: Variables | undefined;
   try {
     variables = readVariables(all, (key, text) => createHmac("sha256", key).update(text).digest("hex"));
-    const origin = (name: string): string => `${name} from ${sources.find(({ values }) => values[name])?.name}`;
-    findings.push(ok(`Read ${REQUIRED.map(origin).join(" and ")}.`));
+    const origins = new Set(REQUIRED.map((name) => sources.find(({ values }) => values[name])?.name));
+    findings.push(ok(`Read ${REQUIRED.join(" and ")} from ${[...origins].join(" and ")}.`));
   } catch (error) {
     // An admin may well have Nakama's key and not ODIN's.
     if (asksNakama && REQUIRED.every((name) => !all[name]))
@@ -70,7 +70,16 @@ export function readDotenv(folder: string, named: string | undefined): Source | 
     throw new FileError(`${folder}: there is no such folder.`);
   const name = named ?? join(folder, ".env");
   if (named === undefined && !existsSync(name)) return undefined;
-  return { name, values: { ...parseEnv(readUtf8(name)) } };
+  // Node's parseEnv loses the variable after a line of spaces or of other text, and cuts a token at its "#".
+  const entries = readUtf8(name)
+    .split("\n")
+    .flatMap((line, index) => {
+      const [, key, single, double, bare] = ASSIGNMENT.exec(line.trim()) ?? [];
+      if (key !== undefined) return [[key, single ?? double ?? bare]];
+      if (/^[^#]*\bODIN_/.test(line)) throw new FileError(`${name}:${index + 1}: expected NAME=value.`);
+      return [];
+    });
+  return { name, values: Object.fromEntries(entries) };
 }
 
 /** For files that Docker Compose or Nakama will read too, so that what passes here works there. */

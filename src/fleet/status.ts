@@ -4,7 +4,7 @@ import type { Env } from "../env.js";
 import { isoTime, SECOND } from "../util/time.js";
 import { claims, NEVER_USED } from "./claims.js";
 import { ManagedInstance, managed } from "./manager.js";
-import { matchesFilter } from "./query.js";
+import { matchesFilter, type ServerFilter } from "./query.js";
 import { type Member, takeCensus } from "./scaling/census.js";
 import { scalings } from "./scaling/deployments.js";
 import { type Server, servers } from "./server.js";
@@ -111,8 +111,13 @@ export const SUSPECT_GAME = 3600 * SECOND;
 /** Games that no server of this fleet could ever take. */
 export function coverageWarnings({ appId, queues }: Settings, fleet: readonly Server[]): string[] {
   if (fleet.length === 0) return [`App ${appId} has no servers. Deploy some, or check for a wrong ODIN_APP_ID.`];
+  // A server that is only busy or stopped now is still of the right kind.
+  const isCovered = ({ terms, ...filter }: ServerFilter): boolean => {
+    const kind = { ...filter, status: undefined, terms: terms.filter(({ path }) => path[0] !== "instance_state") };
+    return fleet.some((server) => matchesFilter(server, kind));
+  };
   return [...queues.values()]
-    .filter(({ servers: filter }) => filter && !fleet.some((server) => matchesFilter(server, filter)))
+    .filter(({ servers: filter }) => filter && !isCovered(filter))
     .map(
       ({ name }) =>
         `No server matches the "servers" of queue ${name}. Compare it with their metadata and places: 1 is not "1".`,

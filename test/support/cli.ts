@@ -1,8 +1,10 @@
 import { execFile } from "node:child_process";
+import { createServer } from "node:http";
 import { fileURLToPath } from "node:url";
 import { Command } from "commander";
-import { vi } from "vitest";
+import { onTestFinished, vi } from "vitest";
 import { operationCommands } from "../../cli/commands/operations.js";
+import { closeHttp, listen } from "../../sdk/server/listen.js";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 export const CLI = ["--import", "tsx", "cli/main.ts"];
@@ -41,4 +43,11 @@ export async function runCli(args: string[], env: Record<string, string> = {}) {
     vi.unstubAllEnvs();
     for (const spy of spies) spy.mockRestore();
   }
+}
+
+/** The URL of a server that gives every request the same answer, for as long as the test lasts. */
+export async function answering(status: number, body: string) {
+  const http = createServer((_request, response) => response.writeHead(status).end(body));
+  onTestFinished(() => closeHttp(http));
+  return `http://127.0.0.1:${await listen(http, { host: "127.0.0.1", port: 0 })}`;
 }
