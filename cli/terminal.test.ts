@@ -56,4 +56,5 @@ test("progress in a log is silent on short work, and then adds a line every two 
 test("servers with one mistake share a line, though each reason names its own server", () => {
   const servers = ["1", "2"].map((id) => ({ id, reason: `the id should be ${id}.` }));
   expect(byReason(servers)).toEqual([{ ids: ["1", "2"], reason: "the id should be the server's own id." }]);
+  expect(byReason(servers.slice(1))).toEqual([{ ids: ["2"], reason: "the id should be 2." }]);
 });

@@ -46,9 +46,9 @@ export function byReason(servers: readonly { id: string; reason: string }[]): { 
   const groups = new Map<string, { ids: string[]; reason: string }>();
   for (const { id, reason } of servers) {
     const general = reason.replace(`should be ${id}.`, "should be the server's own id.");
-    const group = groups.get(general) ?? { ids: [], reason: general };
-    groups.set(general, group);
-    group.ids.push(id);
+    const ids = groups.get(general)?.ids ?? [];
+    ids.push(id);
+    groups.set(general, { ids, reason: ids.length === 1 ? reason : general });
   }
   return [...groups.values()];
 }
