@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
+import { warn } from "../cli/files.js";
 import { messageOf } from "../src/util/errors.js";
 import { asAdmin, callRpc } from "./bot.js";
 import type { Host } from "./nakama/index.js";
@@ -37,7 +38,7 @@ export async function reloadOnChange(running: Running, signal: AbortSignal): Pro
     }
     await project.stage(modulesDir);
     if (loaded === seen.module) {
-      await callRpc(host, asAdmin(host), "odin_settings_reload", {});
+      warn((await callRpc(host, asAdmin(host), "odin_settings_reload", {})).warnings);
       console.log("Reloaded the settings.");
       return;
     }

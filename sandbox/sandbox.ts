@@ -1,4 +1,5 @@
 import { once } from "node:events";
+import { printable } from "../cli/terminal.js";
 import { startDashboard } from "../dashboard/server/index.js";
 import type { Settings } from "../src/config/settings.js";
 import { messageOf } from "../src/util/errors.js";
@@ -113,14 +114,14 @@ async function isUsualPortFree(): Promise<boolean> {
   return results.every(({ status }) => status === "fulfilled");
 }
 
-/** What the module logs, and the host's own errors. */
+/** What the module logs, and the host's own errors. The embedded host names no caller, and logs little else. */
 function showModuleLog(line: string): void {
   const entry = tryParseJson(line);
   if (!isObject(entry)) return;
-  const { level, msg, caller = "javascript_logger", ts: _time, stacktrace: _stack, ...fields } = entry;
-  const isModules =
-    String(caller).includes("javascript_logger") && !/^(Startup|Shutdown|All authoritative)/.test(String(msg));
-  if (isModules || level === "error") console.log(`[${level}] ${JSON.stringify(msg)} ${JSON.stringify(fields)}`);
+  const { level, msg, caller, ts: _time, stacktrace: _stack, ...fields } = entry;
+  const isModules = caller === undefined || String(caller).includes("javascript_logger");
+  const more = Object.keys(fields).length > 0 ? ` ${JSON.stringify(fields)}` : "";
+  if (isModules || level === "error") console.log(printable(`[${level}] ${msg}${more}`));
 }
 
 function describe({ kind, port, consolePort, serverKey, httpKey, console: login }: Host, dashboard: string): string {

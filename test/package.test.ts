@@ -101,7 +101,10 @@ describe.each(hosts)("on the %s host", (host) => {
     await eventually(() => callRpc(sandbox, asAdmin(sandbox), "odin_queue_list", {})).toMatchObject({
       queues: [{ name: "blitz" }],
     });
+    edit("src/main.ts", "odin.init(", "odin.start(");
+    await eventually(sandbox.output, 60_000).toContain("The host is down until the next change.");
     edit("src/main.ts", '"duel"', '"blitz"');
+    edit("src/main.ts", "odin.start(", "odin.init(");
     await eventually(sandbox.output, 60_000).toContain("Restarted with the new bundle.");
     expect(await bot.rpc("quick_play", {})).toMatchObject({ queue: "blitz" });
   });

@@ -149,6 +149,26 @@ test("all eight FlexMatch events arrive signed and in its shapes, with those of 
   await eventually(() => stack.stored("odin_deliveries")).toEqual([]);
 });
 
+test("scaling's decisions and refusals are events, and with no subscription nothing is stored", async () => {
+  const scaling = await endpoint();
+  const settings = { scaling: [{ deployment_id: 7, buffer: 2, max: 5 }] };
+  const subscriptions = [{ url: scaling.url, filter_policy: { type: [{ prefix: "Scaling" }] } }];
+  const stack = await ownStack(
+    { ...settings, subscriptions, env: { ODIN_SIGNING_KEY: KEY }, emulator: { planLimit: 1 } },
+    ({ odin, guide }) => odin.addDeployment({ id: 7, numInstances: 1, program: guide.program }),
+  );
+  await eventually(() => scaling.events().map(({ detail }) => detail)).toEqual([
+    { type: "ScalingDecided", deployment_id: 7, start: [], stop: [], grow_to: 2 },
+    { type: "ScalingRefused", deployment_id: 7, message: expect.any(String) },
+  ]);
+  await eventually(() => stack.stored("odin_deliveries")).toEqual([]);
+
+  await stack.writeFile("odin.json", JSON.stringify({ queues: { duel: { rule_set: DUEL, hosting: "none" } } }));
+  await stack.admin("odin_settings_reload", {});
+  await gameIn((await stack.pair())[0], "ACTIVE");
+  expect(await stack.stored("odin_deliveries")).toEqual([]);
+});
+
 test("an event that was stored before kill -9 is delivered after it, with back-off and the same id", async () => {
   let isUp = false;
   const flaky = await endpoint(() => (isUp ? 200 : 503));
