@@ -39,7 +39,7 @@ test("they compare labels only with values that can occur", () => {
 });
 
 test("docs/production.md has a row for each alert, and for each metric with its labels", () => {
-  const page = readFileSync(join(ROOT, "docs/production.md"), "utf8");
+  const page = readFileSync(join(ROOT, "docs/production.md"), "utf8").replace(/ +/g, " ");
   expect([...page.matchAll(/^\| `(Odin\w+)`/gm)].map(([, name]) => name)).toEqual(alerts.map(({ alert }) => alert));
   for (const [name, labels] of Object.values(METRICS).flatMap(Object.entries))
     expect(page).toContain(`| \`${name}\` | ${labels.map((label) => `\`${label}\` `).join("")}|`);

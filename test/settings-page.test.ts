@@ -6,7 +6,7 @@ import { readVariables } from "../src/config/variables.js";
 
 const read = (path: string) => readFileSync(new URL(`../${path}`, import.meta.url), "utf8");
 const page = read("docs/settings.md");
-const rows = [...page.matchAll(/^\| `([^`]+)` \|(.*)\|$/gm)].map(([, key, rest]) => [
+const rows = [...page.matchAll(/^\| `([^`]+)` +\|(.*)\|$/gm)].map(([, key, rest]) => [
   key,
   ...rest.split("|").map((cell) => cell.trim()),
 ]);

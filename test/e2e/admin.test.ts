@@ -18,7 +18,7 @@ test("from the API explorer, a bad request to any admin RPC is answered with the
 
 test("every admin RPC works from the API explorer, with the request that docs/production.md gives", async () => {
   const page = readFileSync(new URL("../../docs/production.md", import.meta.url), "utf8");
-  const requests = [...page.matchAll(/^\| .* \| `(odin_\w+)` \| `(.*)` \|$/gm)].map(([, id, body]) => ({ id, body }));
+  const requests = [...page.matchAll(/^\| .* \| `(odin_\w+)` +\| `(.*)` +\|$/gm)].map(([, id, body]) => ({ id, body }));
   const [user, friend] = await stack.players(2);
   const names = { USER: user.userId, FRIEND: friend.userId, SERVER: String((await stack.server()).id), GAME: "" };
   const called = new Set();

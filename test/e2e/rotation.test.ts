@@ -20,7 +20,7 @@ async function editableStack() {
   const folder = mkdtempSync(join(tmpdir(), "odin-rotation-"));
   onTestFinished(() => rmSync(folder, { recursive: true }));
   vi.stubEnv("TMPDIR", folder);
-  const fleet = { heartbeat_timeout_seconds: 6, set_aside_seconds: 0.2 };
+  const fleet = { set_aside_seconds: 0.2 };
   const stack = await ownStack({ fleet }).finally(() => vi.unstubAllEnvs());
   const [file] = readdirSync(folder)
     .flatMap((name) => ["nakama.yml", "config.json"].map((it) => join(folder, name, it)))
@@ -67,7 +67,8 @@ test.skipIf(!findExecutable("openssl"))(
   async () => {
     const { stack, restartWith } = await editableStack();
     // The game servers rightly complain of all that follows.
-    onTestFinished(vi.spyOn(console, "warn").mockReturnValue().mockRestore);
+    const complaints = vi.spyOn(console, "warn").mockReturnValue();
+    onTestFinished(() => complaints.mockRestore());
     const NAKAMA_URL = `http://127.0.0.1:${stack.host.port}`;
     const old = await stack.servers(2, { program: exampleProgram, env: { NAKAMA_URL } });
     const [first] = await stack.pair();
@@ -89,7 +90,7 @@ test.skipIf(!findExecutable("openssl"))(
     expect((await running(first)).state).toBe("ACTIVE");
 
     // Not drained first, to see what the page warns of.
-    await restartWith({ ODIN_SIGNING_KEY: "a new signing key" }, { encryption_key: "a new session key" });
+    await restartWith({ ODIN_SIGNING_KEY: "a new signing key" });
     await eventually(async () => (await running(first)).state).toBe("ENDED");
     const [third] = await stack.pair();
     await eventually(() => stack.host.log()).toMatch(/set aside: it refused POST \/match\/start with status 401/);
@@ -97,9 +98,14 @@ test.skipIf(!findExecutable("openssl"))(
     await stack.server({ program: exampleProgram, env: { NAKAMA_URL, ODIN_SIGNING_KEY: "a new signing key" } });
     await enter(third);
 
-    const { setup } = await stack.admin("odin_status", { setup: true });
+    const setup = async () => (await stack.admin("odin_status", { setup: true })).setup;
+    expect(await setup()).toMatchObject({ derived_signing_key: false, default_session_key: true });
     // Only real Nakama has a setting for the session key.
-    expect(setup).toMatchObject({ derived_signing_key: false, default_session_key: stack.host.kind === "embedded" });
+    if (stack.host.kind === "nakama") {
+      await restartWith({}, { encryption_key: "a new session key" });
+      expect(await setup()).toMatchObject({ default_session_key: false });
+      await eventually(() => complaints.mock.calls.join()).toMatch(/A heartbeat failed[^,]*, [^,]* answered 401/);
+    }
     await stack.reset();
   },
   120_000,
