@@ -1,11 +1,16 @@
 import { readFileSync } from "node:fs";
-import { expect, test } from "vitest";
-import { openConsole } from "../../sandbox/nakama/index.js";
+import { beforeAll, expect, test } from "vitest";
+import { type Console, openConsole } from "../../sandbox/nakama/index.js";
 import { RPCS } from "../../src/rpc/table.js";
 import { DUEL, eventually, gameIn, ownStack, sharedStack, teams, ticketIn } from "../support/stack.js";
 
 const stack = sharedStack({ queues: { duel: { rule_set: DUEL }, trio: { rule_set: teams([3, 3]), hosting: "none" } } });
-const explorer = (id, request) => openConsole(stack.host).rpc(id, request);
+// One session, since each sign-in costs real Nakama a password hash.
+let admin: Console;
+beforeAll(() => {
+  admin = openConsole(stack.host);
+});
+const explorer = (id, request) => admin.rpc(id, request);
 
 test("from the API explorer, a bad request to any admin RPC is answered with the expected one", async () => {
   for (const [id] of Object.entries(RPCS).filter(([, { access }]) => access === "admin")) {
@@ -60,7 +65,7 @@ test("every admin RPC works from the API explorer, with the request that docs/pr
   expect(requests).toEqual([]);
   expect(Object.keys(RPCS).filter((rpc) => RPCS[rpc].access === "admin" && !called.has(rpc))).toEqual([]);
   for (const name of ["odin_tickets_ended", "odin_games_ended", "odin_servers", "odin_claims"])
-    expect((await stack.stored(name))[0].value.about, name).toMatch(/^(?!.*(undefined|\[object)).{10,200}$/);
+    expect((await admin.listStorage(name))[0].value.about, name).toMatch(/^(?!.*(undefined|\[object)).{10,200}$/);
   await expect(explorer("odin_game_list", { queue: "dual" })).rejects.toThrow(/Did you mean "duel"/);
 });
 
@@ -104,7 +109,7 @@ test("an admin ends a running game, whose server comes back, and one that is sti
   expect((await explorer("odin_status", { servers: true })).servers).toMatchObject([
     { id: String(server.id), state: "busy", game_id, player_count: 2 },
   ]);
-  expect((await stack.stored("odin_games")).find(({ key }) => key === game_id).value.about).toMatch(
+  expect((await admin.listStorage("odin_games")).find(({ key }) => key === game_id).value.about).toMatch(
     /^ACTIVE: 2 players from duel on server \d+, made 20/,
   );
 
