@@ -37,13 +37,20 @@ function worstFirst(findings: Finding[]): Finding[] {
 function nothingHeld({ status, ticket_total }: Reading): Finding {
   const { idle = 0 } = status.fleet.servers;
   const ready = `${counted(idle, "server is", "servers are")} idle, and ${counted(status.games.active, "game is", "games are")} running.`;
-  const title = ticket_total + status.games.placing > 0 ? "Nothing is holding players up" : "Nobody is waiting";
-  return { level: "fine", title, detail: ready };
+  if (ticket_total + status.games.placing > 0)
+    return { level: "fine", title: "Nothing is holding players up", detail: ready };
+  if (idle > 0 || status.queues.every(({ hosting }) => hosting !== "fleet"))
+    return { level: "fine", title: "Nobody is waiting", detail: ready };
+  const detail = `The next match will have to wait for one. ${describeFleet(status)}`;
+  return { level: "warning", title: "Nobody is waiting, but no server is idle", detail, section: "servers" };
 }
 
 function outages({ workers, fleet }: Status): Finding[] {
   const findings: Finding[] = [];
-  const stopped = workers.filter(({ running }) => !running).map(({ name }) => name);
+  // Couriers come and go with the work, and any of them can do another's.
+  const isCourier = ({ name }: { name: string }): boolean => name.startsWith("courier");
+  const hasCourier = workers.some((it) => it.running && isCourier(it));
+  const stopped = workers.filter((it) => !it.running && !(hasCourier && isCourier(it))).map(({ name }) => name);
   if (stopped.length > 0) {
     findings.push({
       level: "fault",
@@ -106,8 +113,8 @@ function heldTickets({ status, tickets, explanations, time }: Reading): Finding[
   const byDepth = [...status.queues].sort((a, b) => b.waiting_players - a.waiting_players);
   const findings = byDepth.flatMap((queue): Finding[] => {
     if (queue.paused) return [pauseOf(queue)];
-    const oldest = tickets.find((it) => it.queue === queue.name && ["QUEUED", "SEARCHING"].includes(it.status));
     if (queue.waiting_players === 0) return [];
+    const oldest = tickets.find((it) => it.queue === queue.name && ["QUEUED", "SEARCHING"].includes(it.status));
     const waited = oldest && secondsSince(oldest.start_time, time);
     const why = explanations.find((it) => it.queue === queue.name)?.summary ?? "";
     return [
@@ -144,10 +151,9 @@ function sideIssues({ status, deliveries, has_more_deliveries }: Reading): Findi
     if (error) warn(`Deployment ${deployment_id} cannot scale`, error, "scaling");
   for (const { name, up, last_error } of status.subscriptions)
     if (!up) warn(`Subscription ${name} is down`, last_error ?? "", "deliveries");
-  const failed = deliveries.filter((delivery) => delivery.status === "failed").length;
-  if (failed > 0) {
-    const count = `${has_more_deliveries ? "At least " : ""}${counted(failed, "event was", "events were")}`;
-    warn(`${count} not delivered`, "They are kept for you to send again.", "deliveries");
+  if (deliveries.length > 0) {
+    const count = `${has_more_deliveries ? "At least " : ""}${counted(deliveries.length, "event")}`;
+    warn(`${count} could not be delivered`, `The oldest: ${deliveries[0]?.last_error ?? "no answer"}.`, "deliveries");
   }
   for (const warning of status.warnings) warn("Check the set-up", warning);
   return findings;

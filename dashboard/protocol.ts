@@ -21,6 +21,8 @@ export type Ticket = RpcReply<"odin_ticket_list">["tickets"][number];
 export type Game = RpcReply<"odin_game_list">["games"][number];
 export type Delivery = Omit<RpcReply<"odin_event_list">["deliveries"][number], "event"> & { type: string };
 
+export const MOST_LISTED = 200;
+
 /** The deployment at one moment. The lists hold only the oldest entries. */
 export interface Reading {
   /** In milliseconds since 1970, as are the times of samples. */

@@ -1,4 +1,8 @@
-/** Numbers and times as the dashboard says them. */
+import { GRPC_CODES } from "../src/util/errors.js";
+
+/** Numbers, times and messages as the dashboard says them. */
+
+const REASON = new RegExp(`^(${Object.keys(GRPC_CODES).join("|")}): `);
 
 export function figure(count: number): string {
   return count.toLocaleString("en-US");
@@ -21,9 +25,9 @@ export function secondsSince(isoTime: string, now: number): number {
   return (now - Date.parse(isoTime)) / 1000;
 }
 
-/** For the module's messages, which go on from a reason or a colon. Names such as `instance_state` keep their case. */
+/** One of the module's messages, without its leading reason and with a capital. `instance_state` keeps its case. */
 export function sentence(text: string): string {
-  return text.replace(/^[a-z](?=[a-z]*[ ,])/, (first) => first.toUpperCase());
+  return text.replace(REASON, "").replace(/^[a-z](?=[a-z]*[ ,])/, (first) => first.toUpperCase());
 }
 
 /** `set_aside` and `REQUIRES_ACCEPTANCE` as plain words. */

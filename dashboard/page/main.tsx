@@ -7,6 +7,7 @@ import { Answer, Figures } from "./sections/answer.js";
 import { Deliveries } from "./sections/deliveries.js";
 import { Games } from "./sections/games.js";
 import { Locations, type ServerFilter } from "./sections/locations.js";
+import { Playground } from "./sections/playground.js";
 import { Queues } from "./sections/queues.js";
 import { Scaling } from "./sections/scaling.js";
 import { Servers } from "./sections/servers.js";
@@ -14,15 +15,18 @@ import { Tickets } from "./sections/tickets.js";
 import { Workers } from "./sections/workers.js";
 import { useSnapshot } from "./use-snapshot.js";
 
+/** A reading older than this is not called live. */
+const LIVE_MS = 5000;
 const SECTIONS = ["Queues", "Servers", "Tickets", "Games", "Scaling", "Deliveries"];
 
 function Page(): VNode {
   const [snapshot, refresh] = useSnapshot();
-  const { reading, failure } = snapshot;
+  const { reading, failure, playground } = snapshot;
   return (
     <ActionScope onChange={refresh}>
       <TopBar {...snapshot} />
       <main class={failure && "stale"}>
+        {reading && playground && <Playground state={playground} status={reading.status} />}
         <Answer {...diagnose(snapshot)} />
         {reading && <Panels {...snapshot} reading={reading} />}
       </main>
@@ -31,8 +35,8 @@ function Page(): VNode {
 }
 
 function TopBar({ nakama, reading, failure }: Snapshot): VNode {
-  const time = reading && new Date(reading.time).toLocaleTimeString();
-  const lost = time ? `Last read at ${time}` : "Not connected";
+  const isLive = reading && !failure && Date.now() - reading.time < LIVE_MS;
+  const read = reading && `Read at ${new Date(reading.time).toLocaleTimeString()}`;
   return (
     <header class="top">
       <h1>
@@ -50,7 +54,7 @@ function TopBar({ nakama, reading, failure }: Snapshot): VNode {
       )}
       <code>{nakama}</code>
       <span class="state" data-state={failure ? "down" : reading && "up"}>
-        {failure ? lost : reading ? "Live" : "Connecting"}
+        {isLive ? "Live" : (read ?? "Not connected")}
       </span>
     </header>
   );

@@ -10,8 +10,12 @@ const SIGN_UPS_AT_ONCE = 10;
 const PLAY_MS = [10_000, 20_000] as const;
 /** A bot stays this long for a person, who needs time to look around. */
 const PLAY_WITH_PERSON_MS = 120_000;
+const RESIGN = JSON.stringify({ type: "resign" });
 
-/** The playground's bots. Each queues once, accepts its match, plays for a while and leaves. */
+/** A bot's call is refused when its ticket or game has moved on, and the next news says how. */
+function ignore(): void {}
+
+/** The playground's bots. Each queues once, accepts its match, plays for a while and resigns. */
 export class Crowd {
   private readonly departures = new Set<() => Promise<void>>();
   /** Of every bot so far, to tell them from people. */
@@ -54,11 +58,8 @@ export class Crowd {
       if (!this.departures.delete(depart)) return;
       clearTimeout(timer);
       bot.disconnect();
-      // Whichever of these does not apply is refused, and that is as good as done.
-      await Promise.allSettled([
-        connection?.then(({ socket }) => socket.close()),
-        timer ? bot.rpc("odin_game_leave", {}) : bot.rpc("odin_ticket_cancel", {}),
-      ]);
+      connection?.then(({ socket }) => socket.send(RESIGN, () => socket.close()), ignore);
+      await bot.rpc(timer ? "odin_game_leave" : "odin_ticket_cancel", {}).catch(ignore);
     };
     const enter = ({ players, connection_info, seat_token }: GameView): void => {
       const hasPerson = players.some(({ user_id }) => !this.userIds.has(user_id));
@@ -66,14 +67,16 @@ export class Crowd {
       if (!connection_info || !seat_token) return;
       connection = enterGame(connection_info.ip_address, connection_info.port, seat_token);
       // A studio's own server may not speak WebSocket. The bot then just holds its seat.
-      connection.catch(() => undefined);
+      connection.catch(ignore);
     };
     const react = (): void => {
       const [ticket, game] = [bot.tickets.at(-1), bot.games.at(-1)];
       if (game?.state === "ENDED" || (ticket?.end_time && ticket.status !== "COMPLETED")) void depart();
       else if (game?.state === "ACTIVE" && !timer) enter(game);
+      else if (game?.host?.user_id === bot.userId && game.host.descriptor === undefined)
+        bot.rpc("odin_game_host", { descriptor: "a bot" }).catch(ignore);
       else if (ticket?.acceptance && !ticket.acceptance.accepted.includes(bot.userId))
-        bot.rpc("odin_ticket_accept", { accept: true }).catch(() => undefined);
+        bot.rpc("odin_ticket_accept", { accept: true }).catch(ignore);
     };
 
     this.userIds.add(bot.userId);

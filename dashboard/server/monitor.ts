@@ -9,6 +9,7 @@ const SAMPLE_PERIOD_MS = 2000;
 const LEAST_REST_MS = 500;
 /** A reading scans storage. Resting this many times as long as it took keeps its share of a loaded Nakama small. */
 const REST_FACTOR = 4;
+const LONGEST_REST_MS = 15_000;
 
 /** Samples the queues all the time, which is cheap. Reads the rest only when a page asks, once for all pages. */
 export class Monitor {
@@ -50,7 +51,7 @@ export class Monitor {
     try {
       this.reading = await takeReading(this.call);
       this.failure = undefined;
-      rest = Math.max(rest, REST_FACTOR * (Date.now() - began));
+      rest = Math.min(LONGEST_REST_MS, Math.max(rest, REST_FACTOR * (Date.now() - began)));
     } catch (error) {
       this.failure = describeFailure(error);
     }
@@ -60,9 +61,10 @@ export class Monitor {
   private async sample(): Promise<void> {
     const { signal } = this.stopping;
     while (!signal.aborted) {
-      // A failure leaves a gap in the charts. The next reading reports it.
+      // A failure leaves a gap in the charts. A reading is then due at once, to report it.
       const reply = await this.call("odin_queue_list", {}).catch(() => undefined);
       if (reply) this.history.record(Date.now(), reply.queues);
+      else this.restsUntil = 0;
       await setTimeout(SAMPLE_PERIOD_MS, undefined, { signal }).catch(() => undefined);
     }
   }

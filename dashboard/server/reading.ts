@@ -1,19 +1,19 @@
 import type { AdminCall } from "../../cli/admin-client.js";
 import { isObject } from "../../src/util/json.js";
-import type { Delivery, Reading, Status, Ticket } from "../protocol.js";
+import { type Delivery, MOST_LISTED, type Reading, type Status, type Ticket } from "../protocol.js";
 
-const LISTED = 200;
 /** Each explanation takes the matchmaker from its search for a moment. */
 const MOST_EXPLAINED = 3;
 
 /** One call follows another, so that the dashboard never holds more than one of Nakama's runtimes. */
 export async function takeReading(call: AdminCall): Promise<Reading> {
   const status = await call("odin_status", { servers: true });
-  const { tickets, total } = await call("odin_ticket_list", { limit: LISTED });
+  const { tickets, total } = await call("odin_ticket_list", { limit: MOST_LISTED });
   const games = [];
   if (status.games.placing > 0)
-    games.push(...(await call("odin_game_list", { state: "PLACING", limit: LISTED })).games);
-  if (status.games.active > 0) games.push(...(await call("odin_game_list", { state: "ACTIVE", limit: LISTED })).games);
+    games.push(...(await call("odin_game_list", { state: "PLACING", limit: MOST_LISTED })).games);
+  if (status.games.active > 0)
+    games.push(...(await call("odin_game_list", { state: "ACTIVE", limit: MOST_LISTED })).games);
   return {
     status,
     tickets,
@@ -31,11 +31,11 @@ async function readDeliveries(
   { subscriptions }: Status,
 ): Promise<Pick<Reading, "deliveries" | "has_more_deliveries">> {
   if (subscriptions.length === 0) return { deliveries: [], has_more_deliveries: false };
-  const page = await call("odin_event_list", { limit: LISTED });
+  const page = await call("odin_event_list", { limit: MOST_LISTED });
   const deliveries = page.deliveries
     .filter(({ status, attempts }) => status === "failed" || attempts > 0)
     .map(({ event, ...delivery }): Delivery => {
-      const type = isObject(event.detail) ? event.detail.type : event.type;
+      const type = isObject(event.detail) && event.detail.type;
       return { ...delivery, type: typeof type === "string" ? type : "event" };
     });
   return { deliveries, has_more_deliveries: page.cursor !== "" };

@@ -36,7 +36,7 @@ export function ActionScope({ onChange, children }: { onChange(): void; children
       try {
         setNews({ text: await deed(), failed: false });
       } catch (error) {
-        setNews({ text: sentence(messageOf(error).replace(/^[a-z_]+: /, "")), failed: true });
+        setNews({ text: sentence(messageOf(error)), failed: true });
       }
       onChange();
     },
@@ -76,10 +76,10 @@ interface ActionButtonProps {
   deed: Deed;
   /** Asked first, for what cannot be undone. */
   question?: Question;
-  primary?: boolean;
+  unavailable?: boolean;
 }
 
-export function ActionButton({ label, subject, deed, question, primary }: ActionButtonProps): VNode {
+export function ActionButton({ label, subject, deed, question, unavailable }: ActionButtonProps): VNode {
   const actions = useContext(ActionContext);
   const [isBusy, setBusy] = useState(false);
   const proceed = async (): Promise<void> => {
@@ -88,7 +88,7 @@ export function ActionButton({ label, subject, deed, question, primary }: Action
     setBusy(false);
   };
   const click = (): void => {
-    if (isBusy) return;
+    if (isBusy || unavailable) return;
     if (question) actions?.confirm(question, proceed);
     else void proceed();
   };
@@ -96,9 +96,9 @@ export function ActionButton({ label, subject, deed, question, primary }: Action
   return (
     <button
       type="button"
-      class={primary ? "primary" : question && "risky"}
+      class={question && "risky"}
       aria-label={subject && `${label} ${subject}`}
-      aria-disabled={isBusy}
+      aria-disabled={isBusy || unavailable}
       onClick={click}
     >
       {label}

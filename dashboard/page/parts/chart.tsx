@@ -5,6 +5,8 @@ import { duration } from "../../words.js";
 
 const WIDTH = 300;
 const HEIGHT = 44;
+/** So that one player coming and going does not look like a surge. */
+const LEAST_SCALE = 5;
 /** Samples further apart than this have an outage between them, and are not joined. */
 const GAP_MS = 10_000;
 
@@ -33,7 +35,8 @@ export function Chart({ name, tone, samples, pick, format, value, span: { from, 
   });
   const peak = Math.max(value ?? 0, ...points.map((point) => point.value));
   const x = ({ time }: Point): string => ((WIDTH * (time - from)) / (to - from)).toFixed(1);
-  const y = (point: Point): string => (HEIGHT - 1 - ((HEIGHT - 4) * point.value) / Math.max(peak, 1)).toFixed(1);
+  const y = (point: Point): string =>
+    (HEIGHT - 1 - ((HEIGHT - 7) * point.value) / Math.max(peak, LEAST_SCALE)).toFixed(1);
   const runs = unbroken(points).map((run) => ({ run, line: run.map((point) => `${x(point)} ${y(point)}`).join("L") }));
   const areas = runs.map(({ run, line }) => `M${line}V${HEIGHT}H${run[0] && x(run[0])}Z`);
   const pointed = pointer === undefined ? undefined : points.find(({ time }) => time >= from + pointer * (to - from));

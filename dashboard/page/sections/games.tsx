@@ -1,5 +1,5 @@
 import type { VNode } from "preact";
-import type { Game, Reading } from "../../protocol.js";
+import { type Game, MOST_LISTED, type Reading } from "../../protocol.js";
 import { counted, duration, figure, secondsSince } from "../../words.js";
 import { callRpc } from "../api.js";
 import { ActionButton } from "../parts/actions.js";
@@ -16,7 +16,10 @@ export function Games({ reading: { games, status, time } }: { reading: Reading }
     { name: "Age", kind: "number", cell: ({ create_time }) => duration(secondsSince(create_time, time)) },
     { name: "Actions", kind: "actions", cell: (game) => <EndButton game={game} /> },
   ];
-  const note = games.length < total ? `the oldest ${games.length} of ${figure(total)}` : "oldest first";
+  const note =
+    games.length >= MOST_LISTED && games.length < total
+      ? `the oldest ${games.length} of ${figure(total)}`
+      : "oldest first";
   return (
     <Panel id="games" title="Games" note={games.length > 0 ? note : undefined}>
       {games.length > 0 ? (

@@ -91,16 +91,16 @@ function addressOf({ connection_info: info }: Server): string | undefined {
   return `${info.ip_address.includes(":") ? `[${info.ip_address}]` : info.ip_address}:${info.port}`;
 }
 
-function noteOn({ game_id, draining, reason = "" }: Server): string {
-  if (game_id === undefined) return sentence(reason);
+function noteOn({ game_id, state, draining, reason = "" }: Server): string {
+  if (game_id === undefined) return reason === `it is ${state}.` ? "" : sentence(reason);
   return `Game ${game_id.slice(0, 8)}${draining ? ", and no other after it" : ""}`;
 }
 
-function ServerActions({ server: { id, state, draining, player_count } }: { server: Server }): VNode {
+function ServerActions({ server: { id, state, draining } }: { server: Server }): VNode {
   // Force goes only with the question that warns of it. A server that has got a game since is refused.
   const force = state === "busy";
   const detail = force
-    ? `It has a game with ${counted(player_count, "player")}, which will end at once. To let the game finish, drain the server instead.`
+    ? "It is occupied, and its game will end at once. To let the game finish, drain the server instead."
     : "It will get no more games, and ODIN will stop it. Scaling may start it again when it needs servers.";
   return (
     <>
@@ -112,17 +112,16 @@ function ServerActions({ server: { id, state, draining, player_count } }: { serv
           return draining ? `Server ${id} takes games again.` : `Server ${id} is draining: it gets no new games.`;
         }}
       />
-      {state !== "stopped" && state !== "stopping" && (
-        <ActionButton
-          label="Stop"
-          subject={`server ${id}`}
-          question={{ title: `Stop server ${id}?`, detail, verb: force ? "End game and stop" : "Stop server" }}
-          deed={async () => {
-            await callRpc("odin_fleet_delete", { id, force });
-            return `Server ${id} is stopping.`;
-          }}
-        />
-      )}
+      <ActionButton
+        unavailable={state === "stopped" || state === "stopping"}
+        label="Stop"
+        subject={`server ${id}`}
+        question={{ title: `Stop server ${id}?`, detail, verb: force ? "End game and stop" : "Stop server" }}
+        deed={async () => {
+          await callRpc("odin_fleet_delete", { id, force });
+          return `Server ${id} is stopping.`;
+        }}
+      />
     </>
   );
 }

@@ -3,7 +3,7 @@ import { useEffect, useState } from "preact/hooks";
 import * as v from "valibot";
 import { messageOf } from "../../../src/util/errors.js";
 import type { Reading, Ticket } from "../../protocol.js";
-import { counted, duration, figure, secondsSince } from "../../words.js";
+import { counted, duration, figure, secondsSince, sentence } from "../../words.js";
 import { callRpc } from "../api.js";
 import { ActionButton } from "../parts/actions.js";
 import { Empty, Facts, JsonFacts, Panel, State } from "../parts/basics.js";
@@ -25,7 +25,7 @@ export function Tickets({ reading: { tickets, ticket_total, time } }: { reading:
           <button type="button" aria-label={`Why? Ticket of ${namesOn(ticket)}`} onClick={() => setOpen(ticket)}>
             Why?
           </button>
-          {ticket.status !== "PLACING" && <CancelButton ticket={ticket} />}
+          <CancelButton ticket={ticket} />
         </>
       ),
     },
@@ -53,6 +53,7 @@ function CancelButton({ ticket }: { ticket: Ticket }): VNode {
   return (
     <ActionButton
       label="Cancel"
+      unavailable={ticket.status === "PLACING"}
       subject={`ticket of ${namesOn(ticket)}`}
       question={{ title: "Cancel this ticket?", detail, verb: "Cancel ticket" }}
       deed={async () => {
@@ -82,7 +83,7 @@ function Why({ ticket, onClose }: { ticket: Ticket; onClose(): void }): VNode {
   useEffect(() => {
     callRpc("odin_ticket_explain", { ticket_id })
       .then((reply) => setWhy(v.parse(Explanation, reply)))
-      .catch((error: unknown) => setWhy({ summary: messageOf(error) }));
+      .catch((error: unknown) => setWhy({ summary: sentence(messageOf(error)) }));
   }, [ticket_id]);
   const changes = why.next_expansion?.changes.map(({ target, value }) => `${target} becomes ${JSON.stringify(value)}`);
   return (
