@@ -279,12 +279,17 @@ describe.skipIf(lacksChromium())("the page", () => {
     await eventually(() => backend.taken).toEqual(["MatchmakingSearching"]);
   });
 
-  test("says when ODIN fails, when the key is wrong, and when its own process is gone", async () => {
+  test("says when ODIN or Nakama fails, when the key is wrong, and when its own process is gone", async () => {
     const dashboard = await ownDashboard(stack);
     const page = await browse(dashboard.url);
     const mend = stack.inject({ times: Infinity, effect: { status: 503 } });
     await answerOf(page).toMatch(/server list cannot be read.*503/s);
     mend();
+    await stack.host.kill();
+    await answerOf(page).toContain("Nakama is not answering");
+    await textOf(page.getByRole("banner")).toContain("Read at");
+    await stack.host.start();
+    await textOf(page.getByRole("banner")).toContain("Live");
     await dashboard.close();
     await answerOf(page).toContain("This page has lost its connection");
 
@@ -293,7 +298,8 @@ describe.skipIf(lacksChromium())("the page", () => {
   });
 
   test("in the playground, bots accept and host a match, and you can leave it or the queue", async () => {
-    const page = await open({ playground: stack });
+    const dashboard = await ownDashboard(stack, { playground: stack });
+    const page = await browse(dashboard.url);
     const steps = page.getByRole("list", { name: "Your steps" });
     await page.getByRole("combobox", { name: "Queue" }).selectOption("hosted");
     await press(page, "Queue yourself");
@@ -308,9 +314,11 @@ describe.skipIf(lacksChromium())("the page", () => {
     await press(page, "Leave");
     await textOf(steps).toContain("You left the game");
     await textOf(rowsOf(page, "games")).toMatch(/a player hosts\s+1\/2/);
+    await dashboard.close();
+    expect((await stack.status()).games.active).toBe(0);
   });
 
-  test("with 1,000 servers it draws one page of them, finds any one, and outlasts a restart of Nakama", async () => {
+  test("with 1,000 servers it draws one page of them, and finds any one", async () => {
     const ports = [{ name: "game_port", publishedPort: 7777 }];
     const idle = { program: null, ports, metadata: { instance_state: "idle" } };
     const scaling = [{ deployment_id: 2, buffer: 2, max: 2 }];
@@ -336,11 +344,5 @@ describe.skipIf(lacksChromium())("the page", () => {
     await page.getByRole("searchbox").fill("NEEDLE");
     await press(page, `Drain server ${large.odin.servers()[776].id}`);
     await textOf(page.locator("#fleet")).toContain("1 draining");
-
-    await large.host.kill();
-    await answerOf(page).toContain("Nakama is not answering");
-    await textOf(page.getByRole("banner")).toContain("Read at");
-    await large.host.start();
-    await answerOf(page).toContain("Nobody is waiting");
   }, 120_000);
 });

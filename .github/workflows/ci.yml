@@ -24,3 +24,6 @@ jobs:
           docker cp "$(docker create heroiclabs/nakama:3.40.0):/nakama/nakama" "$RUNNER_TEMP/nakama"
           echo "NAKAMA_BIN=$RUNNER_TEMP/nakama" >> "$GITHUB_ENV"
       - run: bash .ci/run
+        env:
+          # The runner comes with Chrome, and Ubuntu's chromium package is only a snap.
+          CHROMIUM_BIN: /usr/bin/google-chrome
