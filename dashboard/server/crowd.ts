@@ -1,4 +1,5 @@
 import { randomInt } from "node:crypto";
+import type { WebSocket } from "ws";
 import { Bot, enterGame } from "../../sandbox/bot.js";
 import type { Host } from "../../sandbox/nakama/host.js";
 import type { GameView } from "../../src/game/view.js";
@@ -53,21 +54,23 @@ export class Crowd {
 
   private async play(bot: Bot, request: TicketRequest): Promise<void> {
     let timer: NodeJS.Timeout | undefined;
-    let connection: ReturnType<typeof enterGame> | undefined;
+    let link: WebSocket | undefined;
     const depart = async (): Promise<void> => {
       if (!this.departures.delete(depart)) return;
       clearTimeout(timer);
       bot.disconnect();
-      connection?.then(({ socket }) => socket.send(RESIGN, () => socket.close()), ignore);
-      await bot.rpc(timer ? "odin_game_leave" : "odin_ticket_cancel", {}).catch(ignore);
+      if (link) link.send(RESIGN, () => link?.close());
+      else await bot.rpc(timer ? "odin_game_leave" : "odin_ticket_cancel", {}).catch(ignore);
     };
     const enter = ({ players, connection_info, seat_token }: GameView): void => {
       const hasPerson = players.some(({ user_id }) => !this.userIds.has(user_id));
       timer = setTimeout(depart, hasPerson ? PLAY_WITH_PERSON_MS : randomInt(...PLAY_MS));
       if (!connection_info || !seat_token) return;
-      connection = enterGame(connection_info.ip_address, connection_info.port, seat_token);
       // A studio's own server may not speak WebSocket. The bot then just holds its seat.
-      connection.catch(ignore);
+      enterGame(connection_info.ip_address, connection_info.port, seat_token).then(({ socket }) => {
+        if (this.departures.has(depart)) link = socket;
+        else socket.close();
+      }, ignore);
     };
     const react = (): void => {
       const [ticket, game] = [bot.tickets.at(-1), bot.games.at(-1)];

@@ -7,8 +7,8 @@ import { type BuildOptions, build } from "esbuild";
 /**
  * The page is four static files, made from ../page by one esbuild call.
  * - In a checkout, they are bundled in memory when the dashboard starts.
- * - The package has neither those sources nor preact. Its build calls `writePage("dist/dashboard/page")`, and the
- *   compiled copy of this file reads them from there.
+ * - The package has neither those sources nor preact. scripts/package.ts calls `writePage`, and the packaged
+ *   copy of this file reads what that wrote.
  */
 
 const FOLDER = fileURLToPath(new URL("../page", import.meta.url));
