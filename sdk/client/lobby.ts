@@ -48,6 +48,7 @@ export class Lobby<F extends Fields = NoFields> extends Emitter<LobbyEvents<F>> 
   private readonly sender: FieldSender;
   private readonly life = new AbortController();
   private isLeaving = false;
+  private starting: Promise<void> | undefined;
   private backlog: LobbyNews[] | undefined;
 
   /** @internal */
@@ -63,7 +64,7 @@ export class Lobby<F extends Fields = NoFields> extends Emitter<LobbyEvents<F>> 
     this.sender = new FieldSender(
       own,
       async (attributes) => this.take(await connection.call("odin_lobby_update_member", this.about({ attributes }))),
-      connection.onError,
+      (error) => (hasReason(error, "not_found") ? this.close("unknown") : connection.onError(error)),
     );
     const stops = [
       connection.on("lobby", (news) => this.hear(news)),
@@ -155,9 +156,16 @@ export class Lobby<F extends Fields = NoFields> extends Emitter<LobbyEvents<F>> 
   }
 
   /** For the owner. It resolves at once: every member then hears `game`, or `returned` if there is none. */
-  async start(request: PlayerRequest<"odin_lobby_start", "lobby_id"> = {}): Promise<void> {
-    await this.sender.sendNow();
-    this.take(await this.connection.call("odin_lobby_start", this.about(request)));
+  start(request: PlayerRequest<"odin_lobby_start", "lobby_id"> = {}): Promise<void> {
+    const start = async (): Promise<void> => {
+      await this.sender.sendNow();
+      this.take(await this.connection.call("odin_lobby_start", this.about(request)));
+    };
+    // A double click, or two events of one change, must not start twice.
+    this.starting ??= start().finally(() => {
+      this.starting = undefined;
+    });
+    return this.starting;
   }
 
   /** Takes the lobby out of its queue. Any member may. */

@@ -141,7 +141,7 @@ describe("a lobby", () => {
     expect([again.view.state, again.fields.weapon]).toEqual(["QUEUED", "bow"]);
     await eventually(() => first.members[1].attributes).toEqual({ name: "Ada", ready: 0, weapon: "bow", hat: "red" });
     await again.cancelSearch();
-    const [game] = await Promise.all([next(again, "game"), first.start()]);
+    const [game] = await Promise.all([next(again, "game"), first.start(), first.start()]);
     const [why, last] = await Promise.all([next(again, "closed"), odin.lobbies.resume()]);
     expect([why, last.view.game.game_id]).toEqual(["replaced", game.game_id]);
     await Promise.all([next(last, "returned"), stack.finish(game)]);
@@ -167,6 +167,14 @@ describe("member fields", () => {
     expect(members[1].attributes).toEqual({ name: "Ada", ready: 1 });
     await Promise.all([next(first, "member"), second.updateMember({ attributes: { ready: "yes", weapon: 7 } })]);
     expect(seen()).toEqual({ name: "Ada" });
+  });
+
+  it("show a player who missed being kicked that they are out", async () => {
+    const [a, b] = [...(await clients(stack, 1)), ...(await clients(stack, 1, { socket: undefined }))];
+    const [first, second] = await together([a, b]);
+    await first.kick(b.id);
+    second.set({ ready: true });
+    expect(await next(second, "closed")).toBe("unknown");
   });
 
   it("are sent after an outage", async () => {

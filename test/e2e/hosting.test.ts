@@ -1,15 +1,14 @@
 import { expect, test } from "vitest";
 import type { Bot } from "../../sandbox/bot.js";
-import { gather, heard, idsOf, withConfig } from "../support/lobbies.js";
+import { gather, heard, idsOf, restartWith, withConfig } from "../support/lobbies.js";
 import { eventually, gameIn, sharedStack, teams, ticketIn } from "../support/stack.js";
 
-const stack = sharedStack(
-  withConfig({
-    fleet: { seat_seconds: 3 },
-    player_hosting: { publish_seconds: 3, host_offline_seconds: 0.5 },
-    queues: { p2p: { rule_set: teams([2, 2]), hosting: "player" } },
-  }),
-);
+const CONFIG = {
+  fleet: { seat_seconds: 3 },
+  player_hosting: { publish_seconds: 3, host_offline_seconds: 0.5 },
+  queues: { p2p: { rule_set: teams([2, 2]), hosting: "player" } },
+};
+const stack = sharedStack(withConfig(CONFIG));
 
 const inTerm = (bot: Bot, term: number, isPublished = false) =>
   bot.until(({ games }) => games.find(({ host }) => host?.term === term && (!isPublished || host.descriptor)));
@@ -133,8 +132,7 @@ test("a host who joins another game leaves the first", async () => {
 
 test("after kill -9 the game is there, and a host who does not come back is replaced with nobody calling", async () => {
   const { bots, game } = await hosted(2);
-  await stack.host.kill();
-  await stack.host.start();
+  await restartWith(stack, { ...CONFIG, fleet: { seat_seconds: 600 } });
   await bots[1].connect();
   expect(await inTerm(bots[1], 2)).toMatchObject({ game_id: game.game_id, host: { user_id: bots[1].userId } });
   await finish(bots[1]);

@@ -40,6 +40,15 @@ test("a find agrees with reading every lobby, and reads none of them", async () 
   expect(changed[0]).toMatchObject({ total: 16, lobbies: 0, shelves: expect.toSatisfy((n) => n >= 1 && n <= 10) });
 });
 
+// Before the larger crowd, so that the embedded host has started its threads by then, as Nakama has its VMs.
+test("a crowd that joins one lobby fills it and no more", async () => {
+  const { lobby_id } = await stack.admin("odin_lobby_create", { max_players: 6, user_id: randomUUID() });
+  const results = await Promise.allSettled(bots.slice(0, 30).map((bot) => bot.rpc("odin_lobby_join", { lobby_id })));
+  const refusals = results.flatMap(({ reason }) => reason?.message.split(":")[0] ?? []);
+  expect(refusals).toEqual(Array(25).fill("no_capacity"));
+  expect((await stack.admin("odin_lobby_get", { lobby_id })).player_count).toBe(6);
+});
+
 test("200 players who find-or-create at once make exactly 50 lobbies of 4, though their filters differ", async () => {
   const joined = await Promise.all(
     bots.map((bot, index) =>
@@ -58,14 +67,6 @@ test("200 players who find-or-create at once make exactly 50 lobbies of 4, thoug
   expect(new Set(joined.map(({ lobby_id }) => lobby_id))).toEqual(new Set(lobbies.map(({ lobby_id }) => lobby_id)));
   expect((await bots[0].rpc("odin_lobby_find", { filters: ["mode = 'crowd'"] })).total).toBe(50);
   expect(await stack.stored("odin_lobby_wishes")).toEqual([]);
-});
-
-test("a crowd that joins one lobby fills it and no more", async () => {
-  const { lobby_id } = await stack.admin("odin_lobby_create", { max_players: 6, user_id: randomUUID() });
-  const results = await Promise.allSettled(bots.slice(0, 30).map((bot) => bot.rpc("odin_lobby_join", { lobby_id })));
-  const refusals = results.flatMap(({ reason }) => reason?.message.split(":")[0] ?? []);
-  expect(refusals).toEqual(Array(25).fill("no_capacity"));
-  expect((await stack.admin("odin_lobby_get", { lobby_id })).player_count).toBe(6);
 });
 
 test("while players come and go at once, the directory stays true to the lobbies", async () => {

@@ -1,20 +1,19 @@
 import { describe, expect, test } from "vitest";
-import { gather, heard, idsOf, withConfig } from "../support/lobbies.js";
+import { gather, heard, idsOf, reloadWith, restartWith, withConfig } from "../support/lobbies.js";
 import { scriptedServer } from "../support/scripted-server.js";
 import { eventually, gameIn, sharedStack, teams, ticketIn } from "../support/stack.js";
 
 const skill = [{ name: "skill", type: "number", default: 0 }];
-const stack = sharedStack(
-  withConfig({
-    lobbies: { offline_seconds: 2, hosting: ["fleet"] },
-    queues: {
-      pairs: { rule_set: { ...teams([2, 2], [2, 2]), playerAttributes: skill } },
-      growing: { rule_set: teams([1, 3]), backfill: "automatic" },
-      brief: { rule_set: teams([2, 2], [2, 2]), request_timeout_seconds: 0.5 },
-      roster: { rule_set: teams([2, 2]), hosting: "none" },
-    },
-  }),
-);
+const CONFIG = {
+  lobbies: { offline_seconds: 2, hosting: ["fleet"] },
+  queues: {
+    pairs: { rule_set: { ...teams([2, 2], [2, 2]), playerAttributes: skill } },
+    growing: { rule_set: teams([1, 3]), backfill: "automatic" },
+    brief: { rule_set: teams([2, 2], [2, 2]), request_timeout_seconds: 0.5 },
+    roster: { rule_set: teams([2, 2]), hosting: "none" },
+  },
+};
+const stack = sharedStack(withConfig(CONFIG));
 const lobbyOf = (bot) => bot.rpc("odin_lobby_get", {});
 
 describe("on a fleet server", () => {
@@ -154,9 +153,10 @@ describe("absence", () => {
     const queued = await gather(stack, 2, { join_code: true });
     const deserted = await gather(stack, 2, { join_code: true });
     const { ticket_id } = await queued.bots[0].rpc("odin_lobby_start", { queue: "pairs" });
-    await stack.host.kill();
-    await stack.host.start();
+    await restartWith(stack, { ...CONFIG, lobbies: { offline_seconds: 600 } });
     await Promise.all(queued.bots.map((bot) => bot.connect()));
+    expect(await stack.admin("odin_lobby_get", { lobby_id: deserted.lobby_id })).toMatchObject({ player_count: 2 });
+    await reloadWith(stack, CONFIG);
     const kept = async (name) => [...new Set((await stack.stored(name)).map(({ value }) => value.lobby_id))];
     for (const name of ["odin_lobbies", "odin_lobby_members", "odin_lobby_codes"])
       await eventually(() => kept(name)).toEqual([queued.lobby_id]);

@@ -1,10 +1,25 @@
 import type { Bot } from "../../sandbox/bot.js";
 import type { Stack, StackOptions } from "./stack.js";
 
+const textOf = ({ fleet = {}, ...rest }: Record<string, object>) =>
+  JSON.stringify({ fleet: { refresh_seconds: 0.2, ...fleet }, ...rest });
+
 /** Options for a stack with this odin.json. */
-export const withConfig = ({ fleet = {}, ...rest }: Record<string, object>): StackOptions => ({
-  files: { "odin.json": JSON.stringify({ fleet: { refresh_seconds: 0.2, ...fleet }, ...rest }) },
+export const withConfig = (config: Record<string, object>): StackOptions => ({
+  files: { "odin.json": textOf(config) },
 });
+
+/** Kills the host, and starts it with another odin.json: one whose deadlines a slow start cannot use up. */
+export async function restartWith(stack: Stack, config: Record<string, object>) {
+  await stack.host.kill();
+  await stack.writeFile("odin.json", textOf(config));
+  await stack.host.start();
+}
+
+export async function reloadWith(stack: Stack, config: Record<string, object>) {
+  await stack.writeFile("odin.json", textOf(config));
+  await stack.admin("odin_settings_reload", {});
+}
 
 /** New players in one lobby, which the first owns. */
 export async function gather(stack: Stack, count: number, create = {}, member = (_index: number) => ({})) {
