@@ -1,7 +1,16 @@
 import { describe, expect, it } from "vitest";
 import { OdinError, TicketError } from "../../sdk/client/index.js";
-import { clientFor, clients, failureOf, NO_SOCKET, throughNetwork } from "../support/client-sdk.js";
-import { DUEL, eventually, sharedStack, teams, ticketIn } from "../support/stack.js";
+import { lacksChromium, sharedBrowser } from "../support/browser.js";
+import {
+  bundleForBrowser,
+  clientFor,
+  clients,
+  dropSocket,
+  failureOf,
+  NO_SOCKET,
+  throughNetwork,
+} from "../support/client-sdk.js";
+import { DUEL, eventually, gameIn, sharedStack, teams, ticketIn } from "../support/stack.js";
 
 const SKILLED = {
   ...DUEL,
@@ -51,16 +60,14 @@ describe.each(["rpc", "stock"] as const)("findGame on the %s route", (route) => 
   it("carries numbers, lists and latencies, for more games than a socket holds tickets", async () => {
     const pair = await clients(stack, 2);
     const order = { queue: "skilled", route, attributes: { skill: 7, maps: ["a, b", "c"] }, latencies: { berlin: 30 } };
-    const ids = new Set<string>();
-    const waiting = async () => (await stack.stored("odin_tickets")).map(({ value }) => value);
-    for (let round = 0; round < 4; round++) {
-      const first = pair[0].odin.findGame(order);
-      await eventually(waiting).toMatchObject([
-        { stock: route === "stock", players: [{ attributes: order.attributes, latencies: order.latencies }] },
-      ]);
-      for (const game of await Promise.all([first, pair[1].odin.findGame(order)])) ids.add(game.game_id);
-    }
-    expect(ids.size).toBe(4);
+    const first = pair[0].odin.findGame(order);
+    await ticketIn(pair[0].bot, "SEARCHING");
+    expect((await stack.stored("odin_tickets")).map(({ value }) => value)).toMatchObject([
+      { stock: route === "stock", players: [{ attributes: order.attributes, latencies: order.latencies }] },
+    ]);
+    const games = await Promise.all([first, pair[1].odin.findGame(order)]);
+    while (games.length < 8) games.push(...(await Promise.all(pair.map(({ odin }) => odin.findGame(order)))));
+    expect(new Set(games.map((game) => game.game_id)).size).toBe(4);
   });
 
   it("cancels on its signal, also while the ticket is on its way, and leaves no ticket behind", async () => {
@@ -147,10 +154,7 @@ describe("a search", () => {
     const [a, b] = await clients(stack, 2);
     const search = a.odin.findGame({ queue: "roster" });
     await ticketIn(a.bot, "SEARCHING");
-    await new Promise((resolve) => {
-      a.bot.socket.ondisconnect = resolve;
-      a.bot.disconnect();
-    });
+    await dropSocket(a.bot);
     const { game_id } = await b.odin.findGame({ queue: "roster" });
     if (which === "the same") await a.bot.socket.connect(a.bot.session, false);
     else a.odin.attach((await a.bot.connect()).socket);
@@ -225,4 +229,36 @@ it("leaves the game's own handlers working: earlier ones, later ones and chained
   expect(later).toContainEqual(expect.objectContaining({ content: expect.objectContaining({ status: "COMPLETED" }) }));
   expect(chained).toEqual(later);
   expect(a.bot.games.map((game) => game.game_id)).not.toContain(game_id);
+});
+
+describe.skipIf(lacksChromium())("in Chromium", () => {
+  const open = sharedBrowser();
+
+  it("keeps a lobby, finds a game and reads an error", async () => {
+    const { outputFiles } = await bundleForBrowser(`
+      import { Client } from "@heroiclabs/nakama-js";
+      import { OdinClient } from "./sdk/client/index.js";
+      export async function play({ serverKey, port }) {
+        const client = new Client(serverKey, "127.0.0.1", String(port));
+        const session = await client.authenticateDevice(crypto.randomUUID());
+        const socket = client.createSocket();
+        const odin = new OdinClient({ client, session, socket, pollMs: 600000, offlinePollMs: 600000 });
+        await socket.connect(session);
+        const refusal = await odin.findGame({ queue: "dule" }).catch((error) => error.message);
+        const lobby = await odin.lobbies.create({ max_players: 1, fields: { ready: { value: false, sync: "always" } } });
+        lobby.set({ ready: true });
+        await new Promise((resolve) => lobby.on("member", resolve));
+        return { refusal, fields: lobby.me.fields, game: await odin.findGame({ queue: "roster" }) };
+      }`);
+    const { serverKey, port } = stack.host;
+    const page = await open(`http://127.0.0.1:${port}/healthcheck`);
+    await page.addScriptTag({ content: outputFiles[0].text });
+    const other = await stack.player();
+    await other.rpc("odin_ticket_start", { queue: "roster" });
+    expect(await page.evaluate((host) => globalThis.game.play(host), { serverKey, port })).toMatchObject({
+      refusal: expect.stringMatching(/^not_found: there is no queue "dule"/),
+      fields: { ready: true },
+      game: { game_id: (await gameIn(other, "ACTIVE")).game_id },
+    });
+  });
 });
