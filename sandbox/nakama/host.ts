@@ -30,6 +30,8 @@ export interface HostOptions {
    * Default: the database that `NAKAMA_DATABASE` names, which is kept; else a throwaway server.
    */
   database?: string;
+  /** Makes this one more node on that host's database. Only real Nakama can. */
+  beside?: Host;
   onLog?(line: string): void;
 }
 
@@ -40,6 +42,10 @@ export interface Host {
   readonly serverKey: string;
   readonly httpKey: string;
   readonly console: { readonly username: string; readonly password: string };
+  /** Absent on the embedded host. */
+  readonly database?: string;
+  /** The server's process id, while it runs. */
+  pid(): number | undefined;
   /** Everything logged so far, across restarts. */
   log(): string;
   /** Ends the server with SIGKILL and keeps its data. */

@@ -22,11 +22,9 @@ export function serverPage(servers: readonly JsonObject[], url: URL, shuffleSeed
     const key = /^filter\[(.*)\]$/.exec(name)?.[1];
     return key === undefined ? [] : [filter(key, value)];
   });
-  const chosen = shuffled(
-    servers.filter((server) => tests.every((test) => test(server))),
-    shuffleSeed,
-  );
-  return page(chosen.sort(comparator(url.searchParams.getAll("sort[]"))), url);
+  const chosen = servers.filter((server) => tests.every((test) => test(server)));
+  const sorts = url.searchParams.getAll("sort[]");
+  return page((sorts.includes("id") ? chosen : shuffled(chosen, shuffleSeed)).sort(comparator(sorts)), url);
 }
 
 function field(server: JsonObject, key: string): unknown {

@@ -6,31 +6,37 @@ import { LOOPBACK } from "../host.js";
 import { findExecutable, foldersOnPath } from "./executables.js";
 import { makeTempFolder } from "./janitor.js";
 import { reservePorts, retryOnClash } from "./ports.js";
-import { runToEnd, startServer } from "./server-process.js";
+import { runToEnd, type ServerProcess, startServer } from "./server-process.js";
 import { type Teardown, withTeardown } from "./teardown.js";
 
 export interface Postgres {
   /** `user:password@host:port`, with no database. */
   address: string;
+  pid(): number | undefined;
+  /** Ends it as a crash would, waits for `whileDown`, and starts it again on the same port and data. */
+  restart(whileDown?: () => Promise<void>): Promise<void>;
   stop(): Promise<void>;
 }
 
+export interface PostgresOptions {
+  /** Commits reach the disk before they are acknowledged, as in production. Default: no, which is faster. */
+  isDurable?: boolean;
+}
+
+const HASTY_SETTINGS = ["fsync=off", "synchronous_commit=off", "full_page_writes=off"];
 const SETTINGS = [
   `listen_addresses=${LOOPBACK}`,
   "unix_socket_directories=",
-  "fsync=off",
-  "synchronous_commit=off",
-  "full_page_writes=off",
   "max_connections=500", // Each Nakama may open 100.
   "lc_messages=C", // We wait for an English line.
 ];
 
 /** Starts a PostgreSQL server whose data is thrown away when it stops. */
-export function startPostgres(): Promise<Postgres> {
-  return retryOnClash(() => withTeardown(start));
+export function startPostgres(options: PostgresOptions = {}): Promise<Postgres> {
+  return retryOnClash(() => withTeardown((teardown) => start(options, teardown)));
 }
 
-async function start(teardown: Teardown): Promise<Postgres> {
+async function start({ isDurable }: PostgresOptions, teardown: Teardown): Promise<Postgres> {
   const { initdb, postgres } = findBinaries();
   const folder = makeTempFolder("postgres");
   teardown.add(folder.remove);
@@ -49,13 +55,23 @@ async function start(teardown: Teardown): Promise<Postgres> {
 
   const ports = await reservePorts();
   teardown.add(ports.release);
-  const settings = [...SETTINGS, `port=${ports.first}`].flatMap((setting) => ["-c", setting]);
-  const server = await startServer(
-    { ...common, title: "PostgreSQL", file: postgres, args: ["-D", "data", ...settings] },
-    (output) => output.some((line) => line.includes("ready to accept connections")),
-  );
+  const settings = [...SETTINGS, ...(isDurable ? [] : HASTY_SETTINGS), `port=${ports.first}`].flatMap((it) => ["-c", it]);
+  const run = (): Promise<ServerProcess> =>
+    startServer({ ...common, title: "PostgreSQL", file: postgres, args: ["-D", "data", ...settings] }, (output) =>
+      output.some((line) => line.includes("ready to accept connections")),
+    );
+  let server = await run();
   teardown.add(() => server.end("SIGQUIT"));
-  return { address: `postgres:${password}@${LOOPBACK}:${ports.first}`, stop: () => teardown.run() };
+  return {
+    address: `postgres:${password}@${LOOPBACK}:${ports.first}`,
+    pid: () => server.pid,
+    async restart(whileDown): Promise<void> {
+      await server.end("SIGQUIT");
+      await whileDown?.();
+      server = await run();
+    },
+    stop: () => teardown.run(),
+  };
 }
 
 function findBinaries(): { initdb: string; postgres: string } {

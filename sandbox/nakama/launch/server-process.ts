@@ -17,6 +17,7 @@ export interface Command extends Pick<SpawnOptions, "cwd" | "env" | "uid" | "gid
 }
 
 export interface ServerProcess {
+  readonly pid: number | undefined;
   /** Sends the signal, and SIGKILL if that has not worked in time. */
   end(signal: NodeJS.Signals, patienceMs?: number): Promise<void>;
 }
@@ -38,6 +39,7 @@ function launch(command: Command, onLine: (line: string) => void): Running {
   for (const input of [child.stdout, child.stderr]) createInterface({ input }).on("line", onLine);
   const closed = new Promise<number | null>((resolve) => child.once("close", resolve));
   return {
+    pid: child.pid,
     closed,
     async end(signal, patienceMs = 10_000): Promise<void> {
       const timer = setTimeout(() => child.kill("SIGKILL"), patienceMs);

@@ -21,11 +21,13 @@ export async function startHost(kind: HostKind, options: HostOptions): Promise<H
 async function launch(kind: HostKind, options: HostOptions, teardown: Teardown): Promise<Host> {
   const config = await configure(options, teardown);
   for (const port of [config.port, config.consolePort]) await requireFree(port);
-  const command =
-    kind === "nakama"
-      ? await prepareNakama(requireNakama(), config, await provideDatabase(options.database, teardown))
-      : await prepareEmbedded(config);
+  if (options.beside && (kind !== "nakama" || !options.beside.database))
+    throw new Error("Only real Nakama can share a database.");
+  const database =
+    kind === "nakama" ? (options.beside?.database ?? (await provideDatabase(options.database, teardown))) : undefined;
+  const command = database ? await prepareNakama(requireNakama(), config, database) : await prepareEmbedded(config);
 
+  let pid: number | undefined;
   let log = "";
   let server: Promise<ServerProcess | undefined> | undefined;
   let stopped = false;
@@ -38,6 +40,7 @@ async function launch(kind: HostKind, options: HostOptions, teardown: Teardown):
   async function end(signal: NodeJS.Signals): Promise<void> {
     await (await server)?.end(signal, (config.shutdownGraceSec + 10) * 1000);
     server = undefined;
+    pid = undefined;
   }
 
   const host: Host = {
@@ -45,6 +48,8 @@ async function launch(kind: HostKind, options: HostOptions, teardown: Teardown):
     port: config.port,
     consolePort: config.consolePort,
     ...CREDENTIALS,
+    database,
+    pid: () => pid,
     log: () => log,
     kill: () => end("SIGKILL"),
     async start(): Promise<void> {
@@ -55,7 +60,7 @@ async function launch(kind: HostKind, options: HostOptions, teardown: Teardown):
         server = undefined;
         return undefined;
       });
-      await starting;
+      pid = (await starting).pid;
     },
     stop(): Promise<void> {
       stopped = true;

@@ -1,0 +1,50 @@
+import { header, median, ranged, row } from "../support/report.js";
+import { type Cpu, eachAtOnce, Site } from "../support/site.js";
+import { BARE, BY_RPC, DIRECT, duellists, type Route, STOCK } from "./routes.js";
+
+const PLAYERS = 2000;
+const SERVERS = 1000;
+const SHARE = 0.9;
+const CALLS_AT_ONCE = 64;
+
+export interface Burst {
+  playersPerSecond: number;
+  cpu: Cpu;
+}
+
+/** Connected players all queue. The clock runs from the first call until 90% have their result. */
+export async function burst(site: Site, route: Route, count: number, around?: () => void): Promise<Burst> {
+  const bots = await site.connect(count);
+  const players = duellists(count);
+  const wanted = SHARE * count;
+  around?.();
+  const [began, before] = [performance.now(), site.cpu()];
+  const queued = eachAtOnce(players, CALLS_AT_ONCE, async (player, index) => {
+    const bot = bots[index];
+    if (bot) await route.queue(bot, player);
+  });
+  const served = site.until(() => bots.filter((bot) => route.results(bot) > 0).length >= wanted, 20);
+  await Promise.race([served, queued.then(() => served)]);
+  const result = { playersPerSecond: (wanted * 1000) / (performance.now() - began), cpu: site.cpu(before) };
+  around?.();
+  await queued;
+  return result;
+}
+
+export async function throughput(repeats: number): Promise<void> {
+  const series = [BARE, BY_RPC, DIRECT, STOCK].map((route): { route: Route; runs: Burst[] } => ({ route, runs: [] }));
+  // By turns, so that all meet the same load on the machine.
+  for (let repeat = 0; repeat < repeats; repeat++) {
+    for (const { route, runs } of series) {
+      const plan = { config: route.config, servers: route.config && SERVERS };
+      runs.push(await Site.use(plan, (site) => burst(site, route, PLAYERS)));
+    }
+  }
+  const baseline = median(series[0]?.runs.map((run) => run.playersPerSecond) ?? []);
+  header("Route", "Players a second", "× baseline", "CPU ms a player: Nakama", "PostgreSQL", "clients and emulator");
+  for (const { route, runs } of series) {
+    const rates = runs.map((run) => run.playersPerSecond);
+    const cost = (part: keyof Cpu): string => (median(runs.map(({ cpu }) => cpu[part])) / (SHARE * PLAYERS)).toFixed(2);
+    row(route.name, ranged(rates), (median(rates) / baseline).toFixed(1), cost("nakama"), cost("postgres"), cost("bench"));
+  }
+}
