@@ -29,10 +29,15 @@ export class Env extends Ports {
     this.call = { ctx, logger, nk };
   }
 
-  /** Read on first use, since a VM that only keeps workers alive has no need to compile rule sets. */
+  /** Read on first use, and the same from then on. */
   get settings(): Settings {
-    this.loaded ??= this.installation.settings.current(this.call.ctx, this.call.nk);
+    this.loaded ??= this.latestSettings;
     return this.loaded;
+  }
+
+  /** For a worker that outlives a reload. */
+  get latestSettings(): Settings {
+    return this.installation.settings.current(this.call.ctx, this.call.nk);
   }
 
   reloadSettings(): Settings {

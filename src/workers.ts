@@ -5,7 +5,7 @@ import { claims } from "./fleet/claims.js";
 import { powerHandlers } from "./fleet/power.js";
 import { recallHandler } from "./fleet/recall.js";
 import { growHandler } from "./fleet/scaling/deployments.js";
-import { servers } from "./fleet/server.js";
+import { PLACER, servers } from "./fleet/server.js";
 import { watcherRole } from "./fleet/watcher.js";
 import { attendanceRole } from "./game/attendance.js";
 import { sendRosterHandler } from "./game/briefing.js";
@@ -15,14 +15,18 @@ import { games } from "./game/game.js";
 import { handOverHandler } from "./game/hand-over.js";
 import { hostedGameWatch } from "./game/hosting/hosted-game.js";
 import { invitations } from "./game/invitations.js";
+import { MATCHMAKERS, matchmakersFor } from "./game/matchmakers.js";
 import { placerRole } from "./game/placer.js";
 import { players } from "./game/players.js";
 import { lobbyWatch } from "./lobby/absence.js";
 import { wishes } from "./lobby/find-or-create.js";
 import { tickets } from "./matchmaker/ticket.js";
-import { matchmakerRole } from "./matchmaker/worker/matchmaker.js";
-import { archiveOf } from "./nakama/storage/collection.js";
-import { courierRoles } from "./nakama/workers/couriers.js";
+import { matchmakerRoles } from "./matchmaker/worker/matchmaker.js";
+import { porterRole } from "./nakama/cluster/porter.js";
+import { courierRoles } from "./nakama/errands/couriers.js";
+import type { ErrandPlan } from "./nakama/errands/errand.js";
+import { archiveOf, timeOfKey } from "./nakama/storage/collection.js";
+import { inboxOf } from "./nakama/storage/store.js";
 import { type Sweep, sweeperRole } from "./nakama/workers/sweeper.js";
 import type { Role } from "./nakama/workers/worker.js";
 import { SECOND } from "./util/time.js";
@@ -46,29 +50,49 @@ const SWEEPS: readonly Sweep[] = [
 
 /** Every worker that the keeper keeps alive. */
 export function rolesOf(env: Env): Role[] {
+  const errands = errandPlanOf(env);
   return [
-    matchmakerRole(env),
-    placerRole(env),
+    ...matchmakerRoles(env),
+    placerRole(env, errands),
     watcherRole(env),
     attendanceRole(env, () => [hostedGameWatch(env), lobbyWatch(env)]),
     dispatcherRole(env),
-    sweeperRole(env, SWEEPS, () => Math.min(30, env.settings.fleet.keep_seconds / 2) * SECOND),
-    ...courierRoles(env, {
-      handlers: () => [
-        handOverHandler(env),
-        checkUpHandler(env),
-        recallHandler(env),
-        sendRosterHandler(env),
-        callbackHandler(env),
-        growHandler(env),
-        sendBatchHandler(env),
-        ...powerHandlers(env),
-      ],
-      // No errand makes more than two calls to ODIN and two to a game server, or sends events for more than 9 s.
-      longestErrand: () => {
-        const { api_timeout_seconds, hand_over_timeout_seconds } = env.settings.fleet;
-        return (Math.max(2 * api_timeout_seconds + 2 * hand_over_timeout_seconds, 9) + 2) * SECOND;
-      },
-    }),
+    sweeperRole(
+      env,
+      () => [...SWEEPS, ...unreadInboxes(env)],
+      () => Math.min(30, env.settings.fleet.keep_seconds / 2) * SECOND,
+    ),
+    porterRole(env, () => env.reloadSettings()),
+    ...courierRoles(env, errands),
   ];
+}
+
+function errandPlanOf(env: Env): ErrandPlan {
+  return {
+    role: PLACER,
+    handlers: () => [
+      handOverHandler(env),
+      checkUpHandler(env),
+      recallHandler(env),
+      sendRosterHandler(env),
+      callbackHandler(env),
+      growHandler(env),
+      sendBatchHandler(env),
+      ...powerHandlers(env),
+    ],
+    // No errand makes more than two calls to ODIN and two to a game server, or sends events for more than 9 s.
+    longestErrand: () => {
+      const { api_timeout_seconds, hand_over_timeout_seconds } = env.settings.fleet;
+      return (Math.max(2 * api_timeout_seconds + 2 * hand_over_timeout_seconds, 9) + 2) * SECOND;
+    },
+  };
+}
+
+/** A matchmaker that has lost its last queue leaves notes behind. */
+function unreadInboxes({ settings }: Env): Sweep[] {
+  const running = matchmakersFor(settings.queues.keys());
+  return MATCHMAKERS.filter((name) => !running.includes(name)).map((name) => ({
+    name: inboxOf(name),
+    expiryOf: (key) => timeOfKey(key) + 60 * SECOND,
+  }));
 }

@@ -50,4 +50,8 @@ export const STOCK: Route = {
   results: (bot) => bot.matches.filter((match) => match.self.string_properties?.ip_address).length,
 };
 
-export const DIRECT: Route = { ...STOCK, name: "Stock tickets, direct answer", config: duelConfig({ direct_answer: true }) };
+export const DIRECT: Route = {
+  ...STOCK,
+  name: "Stock tickets, direct answer",
+  config: duelConfig({ direct_answer: true }),
+};

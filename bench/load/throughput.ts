@@ -45,6 +45,13 @@ export async function throughput(repeats: number): Promise<void> {
   for (const { route, runs } of series) {
     const rates = runs.map((run) => run.playersPerSecond);
     const cost = (part: keyof Cpu): string => (median(runs.map(({ cpu }) => cpu[part])) / (SHARE * PLAYERS)).toFixed(2);
-    row(route.name, ranged(rates), (median(rates) / baseline).toFixed(1), cost("nakama"), cost("postgres"), cost("bench"));
+    row(
+      route.name,
+      ranged(rates),
+      (median(rates) / baseline).toFixed(1),
+      cost("nakama"),
+      cost("postgres"),
+      cost("bench"),
+    );
   }
 }

@@ -121,7 +121,12 @@ async function addServers(odin: Emulator, { servers = 0, gameMs }: SitePlan, tea
     await odin.addServer({ program: null, ports, metadata: { instance_state: "idle" } });
 }
 
-async function startNakama(odin: Emulator, postgres: Postgres, { config }: SitePlan, teardown: Teardown): Promise<Host> {
+async function startNakama(
+  odin: Emulator,
+  postgres: Postgres,
+  { config }: SitePlan,
+  teardown: Teardown,
+): Promise<Host> {
   const modules = makeTempFolder("bench");
   teardown.add(modules.remove);
   const entry = join(modules.path, "index.js");

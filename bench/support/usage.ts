@@ -7,7 +7,10 @@ const MS_PER_TICK = 10;
 /** CPU time so far, with that of the process's children, running or ended. */
 export function cpuMs(pid: number | undefined): number {
   const stat = readIfThere(`/proc/${pid}/stat`);
-  const times = stat.slice(stat.lastIndexOf(")") + 2).split(" ").slice(11, 15);
+  const times = stat
+    .slice(stat.lastIndexOf(")") + 2)
+    .split(" ")
+    .slice(11, 15);
   const children = readIfThere(`/proc/${pid}/task/${pid}/children`).split(" ").filter(Boolean);
   return (
     times.reduce((sum, ticks) => sum + Number(ticks) * MS_PER_TICK, 0) +

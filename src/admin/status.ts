@@ -5,13 +5,14 @@ import { FleetStatus, fleetStatus } from "../fleet/status.js";
 import { games } from "../game/game.js";
 import { readDirectory } from "../lobby/directory.js";
 import { listQueues, QueueView } from "../matchmaker/queue-stats.js";
-import { WorkerStatus, workerStatuses } from "../nakama/workers/health.js";
+import { NodeStatus, nodeStatuses, WorkerStatus, workerStatuses } from "../nakama/workers/health.js";
 import { ensureKeeper, maxEmptySecWarning, observedMaxEmptySec } from "../nakama/workers/keeper.js";
 import { closedObject, flag } from "../util/schema.js";
 import { rolesOf } from "../workers.js";
 import { readSetup, Setup } from "./setup.js";
 
 export const Status = v.object({
+  nodes: v.array(NodeStatus),
   workers: v.array(WorkerStatus),
   queues: v.array(QueueView),
   games: v.object({ placing: v.number(), active: v.number() }),
@@ -30,7 +31,9 @@ export function readStatus(env: Env, request: v.InferOutput<typeof StatusRequest
   env.store.scan(games, (_id, { state }) => void live[state === "PLACING" ? "placing" : "active"]++);
   const fleet = fleetStatus(env, request.servers);
   const maxEmptySec = observedMaxEmptySec(env);
+  const nodes = nodeStatuses(env);
   return {
+    nodes,
     workers: workerStatuses(env, rolesOf(env)),
     queues: listQueues(env),
     games: live,
@@ -41,7 +44,12 @@ export function readStatus(env: Env, request: v.InferOutput<typeof StatusRequest
     warnings: [
       ...fleet.warnings,
       ...(maxEmptySec === undefined ? [] : [maxEmptySecWarning(maxEmptySec)]),
+      ...nodes.flatMap(({ name, same_settings }) => (same_settings ? [] : [otherSettingsWarning(name, env.node)])),
       ...env.settings.warnings,
     ],
   };
+}
+
+function otherSettingsWarning(other: string, own: string): string {
+  return `Node ${other} has other settings than node ${own}. Give both the same files, and call odin_settings_reload.`;
 }

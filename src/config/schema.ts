@@ -28,6 +28,7 @@ const FleetConfig = closedObject({
   native_matches: v.optional(oneOf(["place", "ignore"] as const), "place"),
   /** At most half of the 10 s that Nakama gives an RPC, so that one can try twice. */
   api_timeout_seconds: v.optional(numberFrom(0.1, 4.5), 4),
+  api_requests_per_second: v.optional(integerFrom(2, 10_000)),
   hand_over_timeout_seconds: v.optional(numberFrom(0.1, 60), 5),
   set_aside_seconds: v.optional(numberFrom(0.1, 3600), 5),
   restart_after_failures: v.optional(integerFrom(1, 100)),
@@ -76,6 +77,7 @@ export const QueueConfig = closedObject({
   acceptance_timeout_seconds: v.optional(numberFrom(0.1, 600)),
   backfill: v.optional(oneOf(["manual", "automatic"] as const), "manual"),
   replace_leavers: v.optional(flag, true),
+  direct_answer: v.optional(flag, false),
   hosting: v.optional(oneOf(["fleet", "player", "none"] as const), "fleet"),
   servers: v.optional(v.union([anyObject, v.string()], expected("a list query"))),
   placement: v.optional(PlacementPolicy, {}),

@@ -1,6 +1,6 @@
 import type { Env } from "../env.js";
 import { Feed } from "../nakama/storage/feed.js";
-import type { Role, Worker } from "../nakama/workers/worker.js";
+import { CHORES, type Role, type Worker } from "../nakama/workers/worker.js";
 import { Agenda } from "../util/agenda.js";
 import { Line } from "../util/line.js";
 import { type Millis, SECOND } from "../util/time.js";
@@ -17,7 +17,7 @@ const FAILED_KEPT: Millis = 7 * 86_400 * SECOND;
 
 /** The worker that decides which deliveries go out when. Couriers do the sending. */
 export function dispatcherRole(env: Env): Role {
-  return { name: DISPATCHER, ticksPerSecond: 5, start: () => new Dispatcher(env) };
+  return { name: DISPATCHER, pool: CHORES, ticksPerSecond: 5, start: () => new Dispatcher(env) };
 }
 
 /** Keys start with their event's time, so their order is the order of events. */

@@ -1,7 +1,7 @@
 import type { Env } from "../env.js";
+import { type Conclusion, DONE, type ErrandHandler, ErrandKind } from "../nakama/errands/errand.js";
 import { isSuccess } from "../nakama/http.js";
 import type { Transaction } from "../nakama/storage/transaction.js";
-import { type Conclusion, DONE, type ErrandHandler, ErrandKind } from "../nakama/workers/errands.js";
 import { backOff, type Millis, SECOND } from "../util/time.js";
 import { type ClaimRef, getClaim, getUse, release, updateUse } from "./claims.js";
 import { callServer, describeFailure } from "./control.js";

@@ -20,7 +20,6 @@ export const PLACES_KEY = "all";
 export const fleetPlaces: Collection<{ places: Place[] }> = {
   name: "odin_places",
   format: 1,
-  followers: () => ["matchmaker"],
 };
 
 /** An unchanged state is written this often, to show that it is still true. */

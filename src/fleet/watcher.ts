@@ -1,20 +1,23 @@
 import type { Env } from "../env.js";
-import type { Role, Worker } from "../nakama/workers/worker.js";
+import { CHORES, type Role, type Worker } from "../nakama/workers/worker.js";
 import { canonicalJson } from "../util/json.js";
 import { type Millis, SECOND } from "../util/time.js";
 import { emitListChange } from "./events.js";
 import { OdinClient, parsePage } from "./odin/client.js";
-import { attempt, OdinError } from "./odin/errors.js";
+import { attempt, HeldBack, OdinError } from "./odin/errors.js";
 import { type Place, readServer, type ServerPage } from "./odin/wire.js";
 import { type ListedServer, type Server, servers, stateOf, toServer } from "./server.js";
 import { type FleetState, fleetPlaces, fleetState, PLACES_KEY, STATE_KEY, STATE_PERIOD } from "./state.js";
 
 const MOST_PAGES = 200;
+/** A large fleet in which much changes is read less often, so that placing games comes first. */
+const SHARE_OF_TIME = 0.15;
+const LONGEST_REST: Millis = 5 * SECOND;
 const LONGEST_BACK_OFF: Millis = 10 * SECOND;
 
 /** The worker that copies ODIN's list into storage, writing only what has changed. */
 export function watcherRole(env: Env): Role {
-  return { name: "watcher", ticksPerSecond: 10, start: () => new Watcher(env) };
+  return { name: "watcher", pool: CHORES, ticksPerSecond: 10, start: () => new Watcher(env) };
 }
 
 /** One page as last read. Most pages and most servers do not change, and then are not worked through again. */
@@ -28,6 +31,9 @@ class Watcher implements Worker {
   private readonly stored: Map<string, ListedServer>;
   private readonly settled = new Map<string, Server>();
   private pages: SeenPage[] = [];
+  /** A reading that had to stop for our own limit on requests goes on where it was. */
+  private reading: { started: Millis; pages: SeenPage[] } | undefined;
+  private waited: Millis = 0;
   private state: FleetState;
   private stateWrittenAt: Millis = 0;
   private places: string | undefined;
@@ -45,7 +51,15 @@ class Watcher implements Worker {
     const started = env.now();
     if (started < this.nextRefresh) return;
     const period = env.settings.fleet.refresh_seconds * SECOND;
-    const failure = attempt(() => this.refresh(started));
+    this.reading ??= { started, pages: [] };
+    const { reading } = this;
+    this.waited = 0;
+    const failure = attempt(() => this.refresh(reading.started, reading.pages));
+    if (failure instanceof HeldBack) {
+      this.nextRefresh = env.now() + failure.retryAfter;
+      return;
+    }
+    this.reading = undefined;
     if (failure instanceof OdinError) {
       this.nextRefresh = env.now() + Math.max(period, failure.delayAfter(++this.failures + 1, LONGEST_BACK_OFF));
       if (this.failures === 1) env.log.error(`ODIN's server list cannot be read: ${failure.message}`);
@@ -54,14 +68,13 @@ class Watcher implements Worker {
     }
     if (this.failures > 0) env.log.info("ODIN's server list can be read again.");
     this.failures = 0;
-    this.nextRefresh = started + period;
+    const worked = env.now() - started - this.waited;
+    this.nextRefresh = Math.max(reading.started + period, started + Math.min(LONGEST_REST, worked / SHARE_OF_TIME));
   }
 
-  private refresh(started: Millis): void {
-    const pages: SeenPage[] = [];
-    for (let number = 1; number <= Math.min(pages.at(-1)?.page.lastPage ?? 1, MOST_PAGES); number++) {
-      pages.push(this.readPage(number));
-    }
+  private refresh(started: Millis, pages: SeenPage[]): void {
+    while (pages.length < Math.min(pages.at(-1)?.page.lastPage ?? 1, MOST_PAGES))
+      pages.push(this.readPage(pages.length + 1));
     let { unreadable } = this.state;
     if (pages.length !== this.pages.length || pages.some((page, index) => page !== this.pages[index])) {
       const entries = pages.flatMap((page) => [...page.servers.values()]);
@@ -80,8 +93,10 @@ class Watcher implements Worker {
 
   private readPage(number: number): SeenPage {
     const before = this.pages[number - 1];
+    const asked = this.env.now();
     let body = "";
-    const page = OdinClient.forWorker(this.env).listServers(number, {}, (text) => {
+    const page = OdinClient.forRefresh(this.env).listServers(number, {}, (text) => {
+      this.waited += this.env.now() - asked;
       body = text;
       return text === before?.body ? before.page : parsePage(text);
     });

@@ -1,8 +1,9 @@
 import type { Env } from "../env.js";
+import { Lookout } from "../nakama/cluster/lookout.js";
 import type { Collection, Saved } from "../nakama/storage/collection.js";
 import { Feed } from "../nakama/storage/feed.js";
 import type { Transaction } from "../nakama/storage/transaction.js";
-import type { Role } from "../nakama/workers/worker.js";
+import { CHORES, type Role } from "../nakama/workers/worker.js";
 import { Agenda } from "../util/agenda.js";
 import type { Millis } from "../util/time.js";
 import { ATTENDANCE } from "./game.js";
@@ -25,25 +26,27 @@ export interface Watch<T extends object> {
 }
 
 /** Given the worker's feed, starts one job and returns its tick. */
-export type Duty = (feed: Feed) => () => void;
+export type Duty = (feed: Feed, lookout: Lookout) => () => void;
 
 /** Nakama calls no hook when a socket closes, so this worker looks. */
 export function attendanceRole(env: Env, duties: () => readonly Duty[]): Role {
   const start: Role["start"] = () => {
     const feed = new Feed(env, ATTENDANCE);
-    const ticks = duties().map((duty) => duty(feed));
+    const lookout = new Lookout(env);
+    const ticks = duties().map((duty) => duty(feed, lookout));
     const tick = (): void => {
       feed.catchUp();
       for (const each of ticks) each();
+      lookout.tick();
     };
     return { tick };
   };
-  return { name: ATTENDANCE, ticksPerSecond: 10, start };
+  return { name: ATTENDANCE, pool: CHORES, ticksPerSecond: 10, start };
 }
 
 /** Compares presence with what is in memory, and goes to storage only for a difference or a deadline. */
 export function watching<T extends object>(env: Env, watch: Watch<T>): Duty {
-  return (feed) => {
+  return (feed, lookout) => {
     const { collection } = watch;
     const rollCalls = new Map<string, RollCall>();
     const agenda = new Agenda(env.now());
@@ -71,13 +74,15 @@ export function watching<T extends object>(env: Env, watch: Watch<T>): Duty {
       const isDue = now >= rollCall.deadline;
       looks.set(key, now + watch.period);
       agenda.set(key, Math.min(now + watch.period, isDue ? Infinity : rollCall.deadline));
-      return isDue || rollCall.players.some(({ userId, isOnline }) => env.sockets.isOnline(userId) !== isOnline);
+      const changed = rollCall.players.filter(
+        ({ userId, isOnline }) => env.sockets.isOnline(userId, isOnline) !== isOnline,
+      );
+      return isDue || changed.length > 0;
     };
 
-    feed.follow(collection, note);
-    return () =>
+    const reviewAll = (due: readonly string[]): void =>
       env.store.transactEach(
-        agenda.takeDue(env.now()).filter(needsReview),
+        due.filter(needsReview),
         (tx, keys) => tx.prefetch(collection, keys),
         (tx, key) => {
           const record = tx.get(collection, key);
@@ -86,5 +91,11 @@ export function watching<T extends object>(env: Env, watch: Watch<T>): Duty {
           tx.afterCommit(() => note(key, tx.get(collection, key)));
         },
       );
+
+    feed.follow(collection, note);
+    return () => {
+      const due = agenda.takeDue(env.now());
+      if (due.length > 0) lookout.look(() => reviewAll(due));
+    };
   };
 }

@@ -1,34 +1,59 @@
 import type { Env } from "../env.js";
-import { type ClaimRef, getClaim, release } from "../fleet/claims.js";
-import { probe, verdictOn } from "../fleet/evidence.js";
+import { type Claim, type ClaimRef, claims, getClaim, release } from "../fleet/claims.js";
+import { PATIENCE, probe, type Verdict, verdictOn } from "../fleet/evidence.js";
 import { OdinError } from "../fleet/odin/errors.js";
-import { type Conclusion, DONE, type ErrandHandler, ErrandKind } from "../nakama/workers/errands.js";
+import { type ErrandHandler, ErrandKind } from "../nakama/errands/errand.js";
+import type { Millis } from "../util/time.js";
 import { games } from "./game.js";
 import { closeGame } from "./lifecycle.js";
 
 /** Asks ODIN about a claim that the list has put in doubt, and ends the claim and its game if the answer says so. */
-export const checkUp = new ErrandKind<ClaimRef>("check_up");
+interface CheckUp extends ClaimRef {
+  is_repeat?: boolean;
+}
+
+export const checkUp = new ErrandKind<CheckUp>("check_up");
+
+interface Order extends CheckUp {
+  claim: Claim;
+}
+
+/** With no verdict the placer asks again later, for as long as the list gives cause. */
+interface Report {
+  verdict?: Verdict;
+  outcome?: string;
+  retry_after?: Millis;
+}
 
 export function checkUpHandler(env: Env): ErrandHandler {
-  return checkUp.handledBy((ref): Conclusion => {
-    const before = env.store.transact((tx) => getClaim(tx, ref));
-    if (before?.state !== "playing" && before?.state !== "ending" && before?.state !== "starting") return DONE;
-    const found = probe(env, ref);
-    const verdict = verdictOn(before, found);
-    // With no verdict the placer asks again later, for as long as the list gives cause.
-    if (!verdict) return DONE;
-    return (tx) => {
+  return checkUp.handledInSteps<Order | null, Report>({
+    brief: (tx, ref) => {
       const claim = getClaim(tx, ref);
-      if (!claim || claim.state === "set_aside" || claim.state === "stopping") return;
+      const isOpen = claim?.state === "playing" || claim?.state === "ending" || claim?.state === "starting";
+      return isOpen ? { ...ref, claim } : null;
+    },
+    run: (order) => (order ? ask(env, order) : {}),
+    prefetch: (tx, ref) => tx.prefetch(claims, [ref.server_id]),
+    conclude: (tx, ref, { verdict, outcome, retry_after }) => {
+      if (retry_after) checkUp.post(env, tx, { ...ref, is_repeat: true }, retry_after);
+      const claim = verdict && getClaim(tx, ref);
+      if (!verdict || !claim || claim.state === "set_aside" || claim.state === "stopping") return;
       release(env, tx, ref, verdict === "finished" ? { failures: 0 } : {});
       const game = claim.state === "playing" ? tx.get(games, claim.game_id) : undefined;
-      if (game?.state !== "ACTIVE") return;
-      const reported = found instanceof OdinError ? undefined : found.instance.metadata;
-      // `last_outcome` outlives its game. It is this game's only if the server also cleared `match_id`.
-      const outcome = verdict === "finished" && !reported?.match_id ? reported?.last_outcome : undefined;
-      closeGame(env, tx, game, verdict, {
-        outcome: typeof outcome === "string" ? outcome.slice(0, 255) || undefined : undefined,
-      });
-    };
+      if (game?.state === "ACTIVE") closeGame(env, tx, game, verdict, { outcome });
+    },
   });
+}
+
+function ask(env: Env, order: Order): Report {
+  const found = probe(env, order);
+  const verdict = verdictOn(order.claim, found);
+  if (found instanceof OdinError) {
+    // Only a first refusal is followed up, or each of the placer's questions would start a chain of its own.
+    return { verdict, retry_after: order.is_repeat || found.retryAfter >= PATIENCE ? undefined : found.retryAfter };
+  }
+  const { match_id, last_outcome } = found.instance.metadata;
+  // `last_outcome` outlives its game. It is this game's only if the server also cleared `match_id`.
+  const isOurs = verdict === "finished" && !match_id && typeof last_outcome === "string";
+  return { verdict, outcome: (isOurs && last_outcome.slice(0, 255)) || undefined };
 }

@@ -7,6 +7,7 @@ import { PLACER } from "../fleet/server.js";
 import type { Collection } from "../nakama/storage/collection.js";
 import type { JsonObject } from "../util/json.js";
 import { isoTime, type Millis, SECOND } from "../util/time.js";
+import { matchmakerOf } from "./matchmakers.js";
 
 export const GAME_STATES = ["PLACING", "ACTIVE", "ENDED", "FAILED"] as const;
 export type GameState = (typeof GAME_STATES)[number];
@@ -129,7 +130,7 @@ export const games: Collection<Game> = {
     `${state}${reason ? ` (${reason})` : ""}: ${players.length} players from ${queue ?? origin}${claim ? ` on server ${claim.server_id}` : ""}, made ${isoTime(created_at)}`,
   followers: (game) => {
     if (game.hosting === "player") return [ATTENDANCE];
-    return game.backfill ? [PLACER, "matchmaker"] : [PLACER];
+    return game.backfill ? [PLACER, matchmakerOf(game.queue ?? "")] : [PLACER];
   },
 };
 

@@ -13,6 +13,8 @@ import { GAME_NOTIFICATION, viewerOf } from "./view.js";
 
 /** How the parts above `game` take part in its transactions. */
 export interface GameListener {
+  /** Names the records that `onPlaced` will need. */
+  beforePlaced?(tx: Transaction, game: Game): void;
   /** The game left `PLACING`. */
   onPlaced?(env: Env, tx: Transaction, game: Saved<Game>): void;
   /** These players are getting a game that they did not queue for, so they wait for no other. */

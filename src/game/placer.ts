@@ -4,14 +4,16 @@ import type { GameNeeds } from "../fleet/idle-servers.js";
 import { Scaler } from "../fleet/scaling/scaler.js";
 import { PLACER, type Server } from "../fleet/server.js";
 import { FleetView } from "../fleet/view.js";
+import type { ErrandPlan } from "../nakama/errands/errand.js";
+import { Foreman } from "../nakama/errands/foreman.js";
 import type { Saved } from "../nakama/storage/collection.js";
 import { Feed } from "../nakama/storage/feed.js";
-import { steadySince } from "../nakama/workers/health.js";
+import { steadySince } from "../nakama/workers/steadiness.js";
 import type { Role, Worker } from "../nakama/workers/worker.js";
 import { Agenda } from "../util/agenda.js";
 import { messageOf } from "../util/errors.js";
 import { Line } from "../util/line.js";
-import type { Millis } from "../util/time.js";
+import { type Millis, SECOND } from "../util/time.js";
 import { type GameReport, reportOf } from "./callbacks.js";
 import { checkUp } from "./check-up.js";
 import { enforceDeadlines } from "./deadlines.js";
@@ -25,9 +27,12 @@ const CLAIMS_PER_TICK = 100;
 const MOST_CANDIDATES = 100;
 const REPORT_PERIOD: Millis = 2000;
 
-/** The worker that gives servers to games and keeps games' deadlines. It never does HTTP, so nothing slow stalls it. */
-export function placerRole(env: Env): Role {
-  return { name: PLACER, ticksPerSecond: 30, start: () => new Placer(env) };
+/**
+ * The worker that gives servers to games and keeps games' deadlines. It never does HTTP, so nothing slow stalls it. It
+ * is also the couriers' foreman, since it already has in memory the records that a hand-over needs.
+ */
+export function placerRole(env: Env, errands: ErrandPlan): Role {
+  return { name: PLACER, ticksPerSecond: 30, start: () => new Placer(env, errands) };
 }
 
 interface WaitingGame extends GameNeeds {
@@ -41,14 +46,20 @@ class Placer implements Worker {
   private readonly feed: Feed;
   private readonly fleet: FleetView;
   private readonly scaler: Scaler;
+  private readonly foreman: Foreman;
   private readonly deadlines: Agenda;
   private readonly waiting = new Line<WaitingGame>(
     (a, b) => a.waitingSince - b.waitingSince || a.position - b.position,
   );
   private nextReview: Millis = 0;
   private nextReport: Millis = 0;
+  /** Under a limit on ODIN requests: the time up to which earlier claims have used it up. */
+  private pacedUntil: Millis = 0;
 
-  constructor(private readonly env: Env) {
+  constructor(
+    private readonly env: Env,
+    errands: ErrandPlan,
+  ) {
     this.deadlines = new Agenda(env.now());
     this.feed = new Feed(env, PLACER);
     this.fleet = new FleetView(env, this.feed, () => {
@@ -56,15 +67,18 @@ class Placer implements Worker {
     });
     this.scaler = new Scaler(env, this.feed, this.fleet);
     this.feed.follow(games, (id, game) => this.noteGame(id, game));
+    this.foreman = new Foreman(env, errands);
   }
 
   tick(): void {
     this.feed.catchUp();
+    this.foreman.collect();
     this.keepDeadlines();
     this.claimServers();
     this.checkDoubts();
     this.report();
     this.scaler.tick(() => this.waiting.values());
+    this.foreman.dispatch();
   }
 
   private noteGame(id: string, game: Saved<Game> | undefined): void {
@@ -109,16 +123,22 @@ class Placer implements Worker {
     const { env, fleet } = this;
     const now = env.now();
     if (this.waiting.size === 0 || fleet.idle.size === 0 || now < this.nextReview || !fleet.isFresh) return;
+    // Games that could only queue for a courier or for ODIN's limit are better off here, where they keep their order.
+    const spacing = SECOND / (env.settings.fleet.api_requests_per_second ?? Infinity);
+    this.pacedUntil = Math.max(this.pacedUntil, now - SECOND);
+    const most = Math.min(CLAIMS_PER_TICK, Math.floor((now - this.pacedUntil) / spacing));
+    if (!(most > 0) || !this.foreman.hasRoom) return;
     this.nextReview = now + REVIEW_PERIOD;
     const pairs: { gameId: string; serverId: string }[] = [];
     for (const game of this.waiting.values()) {
-      if (fleet.idle.size === 0 || pairs.length === CLAIMS_PER_TICK) break;
+      if (fleet.idle.size === 0 || pairs.length === most) break;
       const server = game.report ? this.askStudio(game, game.report, now) : fleet.idle.choose(game, now);
       if (!server) continue;
       fleet.idle.remove(server.id);
       pairs.push({ gameId: game.gameId, serverId: server.id });
     }
     if (pairs.length > 0) this.nextReview = 0;
+    this.pacedUntil += pairs.length * spacing;
 
     env.store.transactEach(
       pairs,

@@ -2,7 +2,7 @@ import * as v from "valibot";
 import type { Env } from "../env.js";
 import { awaitIdle } from "../fleet/recall.js";
 import type { Transaction } from "../nakama/storage/transaction.js";
-import { steadySince } from "../nakama/workers/health.js";
+import { steadySince } from "../nakama/workers/steadiness.js";
 import { Refusal } from "../util/errors.js";
 import { closedObject, flag, listOf, textOf } from "../util/schema.js";
 import { type Millis, SECOND } from "../util/time.js";

@@ -2,7 +2,7 @@ import type { Env } from "../env.js";
 import { type Duty, watching } from "../game/attendance.js";
 import type { Saved } from "../nakama/storage/collection.js";
 import type { Transaction } from "../nakama/storage/transaction.js";
-import { steadySince } from "../nakama/workers/health.js";
+import { steadySince } from "../nakama/workers/steadiness.js";
 import { type Millis, SECOND } from "../util/time.js";
 import { dismiss, saveLobby } from "./lifecycle.js";
 import { type Lobby, lobbies, type Member, withMember } from "./lobby.js";
@@ -32,7 +32,8 @@ export function noteSignOfLife(env: Env, tx: Transaction, lobby: Saved<Lobby>, m
 function review(env: Env, tx: Transaction, stored: Lobby): void {
   const now = env.now();
   const members = stored.members.map((member) => {
-    const offline_since = env.sockets.isOnline(member.user_id) ? undefined : (member.offline_since ?? now);
+    const isOnline = env.sockets.isOnline(member.user_id, member.offline_since === undefined);
+    const offline_since = isOnline ? undefined : (member.offline_since ?? now);
     return offline_since === member.offline_since ? member : { ...member, offline_since };
   });
   const hasChanged = members.some((member, index) => member !== stored.members[index]);

@@ -7,7 +7,6 @@ import { type Millis, SECOND } from "../util/time.js";
 import { MOST_LOBBY_ATTRIBUTES, withChanges } from "./attributes.js";
 import { parseFilters } from "./find.js";
 import { draftMember, type Entrant, requireMembership } from "./lifecycle.js";
-import { pause } from "./pause.js";
 import { replyWithLobby } from "./reply.js";
 import type { FindOrCreateRequest } from "./requests.js";
 import { Usher, type Wish } from "./usher.js";
@@ -70,7 +69,7 @@ function awaitGrant(env: Env, key: string): boolean {
   let turn = env.cache.number(TURN);
   while (env.now() < deadline) {
     if (inTurn(env, () => grantStored(env))) return false;
-    pause(env, PAUSE);
+    env.pause(PAUSE);
     const latest = env.cache.number(TURN);
     if (latest !== turn && !env.store.get(wishes, key)) return true;
     turn = latest;

@@ -22,7 +22,7 @@ export function draftMember(env: Env, entrant: Entrant, { attributes = {}, laten
     ...entrant,
     attributes: withChanges([], attributes, MOST_MEMBER_ATTRIBUTES),
     latencies,
-    offline_since: env.sockets.isOnline(entrant.user_id) ? undefined : env.now(),
+    offline_since: env.sockets.isOnline(entrant.user_id, true) ? undefined : env.now(),
   };
 }
 

@@ -1,9 +1,10 @@
 import * as v from "valibot";
 import type { Env } from "../env.js";
-import { runningMatch } from "../nakama/workers/worker.js";
+import { matchmakerOf } from "../game/matchmakers.js";
+import { askWorker } from "../nakama/cluster/ask-worker.js";
 import { Refusal } from "../util/errors.js";
 import { isObject, tryParseJson } from "../util/json.js";
-import { isSearching, MATCHMAKER, TICKET_STATUSES } from "./ticket.js";
+import { isSearching, TICKET_STATUSES } from "./ticket.js";
 import { findTicket } from "./ticket-calls.js";
 
 /** A searching ticket's explanation also has the search's own fields, such as `obstacles` and `next_expansion`. */
@@ -33,18 +34,10 @@ export function explainTicket(
         : (ticket.status_message ?? "It has its game.");
     return { ticket_id, queue, status, summary };
   }
-  const explanation = tryParseJson(ask(env, ticket_id));
+  const answer = askWorker(env, matchmakerOf(queue), ticket_id);
+  if (answer === undefined)
+    throw new Refusal("rate_limited", "the matchmaker is busy or starting. Ask again in a moment.");
+  const explanation = tryParseJson(answer);
   const summary = "The matchmaker has not taken it in yet. Ask again in a moment.";
   return { ticket_id, queue, status, summary, ...(isObject(explanation) && explanation) };
-}
-
-function ask(env: Env, ticketId: string): string {
-  const busy = new Refusal("rate_limited", "the matchmaker is busy or starting. Ask again in a moment.");
-  const matchId = runningMatch(env, MATCHMAKER);
-  if (matchId === undefined) throw busy;
-  try {
-    return env.matches.matchSignal(matchId, ticketId);
-  } catch {
-    throw busy;
-  }
 }

@@ -4,6 +4,7 @@ import type { Latencies } from "../fleet/locations.js";
 import { LatencyMap } from "../game/latencies.js";
 import { requireNotBeingPlaced } from "../game/lifecycle.js";
 import { updatePlayer } from "../game/players.js";
+import { ownId } from "../nakama/cluster/nodes.js";
 import type { Saved } from "../nakama/storage/collection.js";
 import type { Transaction } from "../nakama/storage/transaction.js";
 import type { TicketRequest } from "../options.js";
@@ -86,6 +87,7 @@ export function draftTicket(
     players: checked,
     stock,
     party_id,
+    node_id: stock || party_id !== undefined ? ownId(env.cache) : undefined,
     query: wish,
     estimated_wait_seconds: waitEstimate(env, queue.name),
   };

@@ -83,6 +83,7 @@ export function cancelOlderTickets(env: Env, tx: Transaction, userIds: readonly 
 }
 
 export const ticketListener: GameListener = {
+  beforePlaced: (tx, game) => tx.prefetch(tickets, game.ticket_ids),
   onPlaced: (env, tx, game) => concludeTickets(env, tx, game.ticket_ids, game),
   onPlayersTaken: cancelOlderTickets,
 };

@@ -45,7 +45,11 @@ export function beforeAdd(env: Env, envelope: object): object {
   if (identifyServer(env, env.call.ctx)) throw new Refusal("permission_denied", "a game server cannot queue.");
   spendAllowance(env, env.call.ctx.userId ?? "", "tickets");
   const stringProperties = { ...strings, [QUERY_PROPERTY]: String(body.query ?? "") };
-  const draft = draftTicket(env, applicationOf(env, queue, { ...body, stringProperties }, ""));
+  const draft = draftTicket(env, applicationOf(env, queue, { ...body, stringProperties }, env.crypto.uuid()));
+  if (queue.direct_answer && draft.party_id === undefined) {
+    storeNew(env, { ...draft, is_direct: true });
+    answerDirectly(env, copy, { matchmaker_ticket: { ticket: draft.ticket_id } });
+  }
   env.store.transact((tx) => requireAdmissible(tx, draft));
   // Queries are checked one way only, so the sizes are what keeps other tickets from picking this one.
   const hidden = {
@@ -64,11 +68,7 @@ export function afterAdd(env: Env, reply: object, envelope: object): void {
   if (!queue) return;
   const id = String(messageIn(plainCopy(reply)).body.ticket);
   try {
-    const draft = draftTicket(env, applicationOf(env, queue, body, id));
-    env.store.transact((tx) => {
-      tx.assumeAbsent(tickets, id);
-      openTicket(env, tx, draft);
-    });
+    storeNew(env, draftTicket(env, applicationOf(env, queue, body, id)));
   } catch (error) {
     failTicket(env, queue, id, sendersOf(env, body), error);
   }
@@ -76,16 +76,32 @@ export function afterAdd(env: Env, reply: object, envelope: object): void {
 
 /** Cancels before Nakama answers, so that a client whose remove succeeded is never matched after it. */
 export function beforeRemove(env: Env, envelope: object): object {
-  const { ticket: id } = messageIn(plainCopy(envelope)).body;
+  const copy = plainCopy(envelope);
+  const { ticket: id } = messageIn(copy).body;
   const { userId = "" } = env.call.ctx;
   if (!v.is(ticketId, id)) return envelope;
-  env.store.transact((tx) => {
+  const isDirect = env.store.transact((tx) => {
     const ticket = tx.get(tickets, id);
-    if (!ticket?.stock || !hasPlayer(ticket, userId)) return;
+    if (!ticket?.stock || !hasPlayer(ticket, userId)) return false;
     if (ticket.status === "PLACING") throw tooLateToCancel(ticket);
     applyEvent(env, tx, ticket, { type: "end", ending: ENDINGS.cancelled });
+    return ticket.is_direct;
   });
-  return envelope;
+  return isDirect ? answerDirectly(env, copy, {}) : envelope;
+}
+
+function storeNew(env: Env, draft: Ticket): void {
+  env.store.transact((tx) => {
+    tx.assumeAbsent(tickets, draft.ticket_id);
+    openTicket(env, tx, draft);
+  });
+}
+
+/** Sends the reply that Nakama would have. Only a throw keeps the request from Nakama, and that sends a second reply. */
+function answerDirectly(env: Env, { cid }: JsonObject, reply: object): never {
+  const { userId = "", sessionId = "" } = env.call.ctx;
+  env.sockets.send(userId, sessionId, { cid: String(cid ?? ""), ...reply });
+  throw new Refusal("conflict", "this request has succeeded and was already answered. Ignore this second reply.");
 }
 
 /** A name that is not ours is most likely a typo, unless the studio does its own matchmaking beside us. */

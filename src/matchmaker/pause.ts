@@ -1,17 +1,17 @@
 import * as v from "valibot";
 import type { Env } from "../env.js";
+import { matchmakerOf } from "../game/matchmakers.js";
 import type { Collection } from "../nakama/storage/collection.js";
 import type { Transaction } from "../nakama/storage/transaction.js";
 import { Refusal } from "../util/errors.js";
 import { closedObject, flag, textOf } from "../util/schema.js";
 import type { Millis } from "../util/time.js";
-import { MATCHMAKER } from "./ticket.js";
 
 /** A paused queue takes no new tickets and forms no matches. Its tickets wait on, and can still time out. */
 export const pauses: Collection<{ queue: string; since: Millis }> = {
   name: "odin_pauses",
   format: 1,
-  followers: () => [MATCHMAKER],
+  followers: ({ queue }) => [matchmakerOf(queue)],
 };
 
 export const PauseRequest = closedObject({ queue: textOf(1, 128), paused: v.optional(flag, true) });

@@ -11,7 +11,7 @@ export interface QueueStats {
   estimated_wait_seconds?: number;
 }
 
-export const STATS_KEY = "all";
+/** One record for each matchmaker, under its name. */
 export const queueStats: Collection<{ queues: QueueStats[] }> = { name: "odin_queues", format: 1 };
 
 export const QueueView = v.object({
@@ -41,7 +41,7 @@ export function shareWaitEstimate(env: Env, queue: string, seconds: number): voi
 }
 
 export function listQueues(env: Env): QueueView[] {
-  const stats = env.store.get(queueStats, STATS_KEY)?.queues ?? [];
+  const stats = [...env.store.all(queueStats).values()].flatMap(({ queues }) => queues);
   const paused = env.store.all(pauses);
   return [...env.settings.queues.values()].map(({ name, ruleSet, storedAttributes, ...queue }) => ({
     name,

@@ -1,9 +1,8 @@
 import type { Latencies } from "../fleet/locations.js";
+import { matchmakerOf } from "../game/matchmakers.js";
 import type { Collection } from "../nakama/storage/collection.js";
 import { isoTime, type Millis } from "../util/time.js";
 import type { Attributes } from "./rules/index.js";
-
-export const MATCHMAKER = "matchmaker";
 
 /** FlexMatch's. */
 export const TICKET_STATUSES = [
@@ -62,7 +61,11 @@ export interface Ticket {
   players: TicketPlayer[];
   /** It came from `addMatchmaker`, so its sockets expect a `matchmaker_matched`. */
   stock: boolean;
+  /** A stock ticket that Nakama never saw, since its queue has `direct_answer`. */
+  is_direct?: boolean;
   party_id?: string;
+  /** The node that has its sockets, if it depends on any. */
+  node_id?: string;
   query?: string;
   estimated_wait_seconds?: number;
   proposal?: Proposal;
@@ -80,7 +83,7 @@ export const tickets: Collection<Ticket> = {
   about: ({ status, status_reason, queue, players, started_at }) =>
     `${status}${status_reason ? ` (${status_reason})` : ""}: ${players.length} in queue ${queue}, started ${isoTime(started_at)}`,
   // From PLACING on, a ticket changes only with its game.
-  followers: (ticket) => (isWaiting(ticket) ? [MATCHMAKER] : []),
+  followers: (ticket) => (isWaiting(ticket) ? [matchmakerOf(ticket.queue)] : []),
 };
 
 export const ENDINGS = {

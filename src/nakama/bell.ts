@@ -1,8 +1,11 @@
 import { type Millis, SECOND } from "../util/time.js";
 import type { Cache } from "./cache.js";
+import { hasPeers } from "./cluster/nodes.js";
 
-/** How long stored work can go unnoticed when its bell was rung in another process, or not at all. */
+/** How long stored work can go unnoticed when its bell was not rung. */
 const LONGEST_SILENCE: Millis = SECOND;
+/** A bell cannot be rung from another node, so with several nodes every worker looks this often. */
+const POLLING_PERIOD: Millis = 60;
 
 export function ringBell(cache: Cache, name: string): void {
   cache.put(`bell:${name}`, Math.random());
@@ -23,7 +26,7 @@ export class Bell {
     const ring = this.cache.number(`bell:${this.name}`);
     if (ring === this.heard && now < this.nextLook) return false;
     this.heard = ring;
-    this.nextLook = now + LONGEST_SILENCE;
+    this.nextLook = now + (hasPeers(this.cache) ? POLLING_PERIOD : LONGEST_SILENCE);
     return true;
   }
 

@@ -19,4 +19,8 @@ export class Cache {
   put(key: string, value: string | number, ttlSeconds = 0): void {
     this.nk.localcachePut(PREFIX + key, value, ttlSeconds);
   }
+
+  remove(key: string): void {
+    this.nk.localcacheDelete(PREFIX + key);
+  }
 }

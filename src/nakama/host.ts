@@ -84,9 +84,15 @@ export interface Nakama {
     limit: number,
     cursor?: string,
   ): { objects?: StorageObject[]; cursor?: string | null };
-  multiUpdate(accounts: null, writes: StorageWrite[], deletes: StorageDelete[], wallets: null): unknown;
+  multiUpdate(
+    accounts: null,
+    writes: StorageWrite[],
+    deletes: StorageDelete[],
+    wallets: null,
+  ): { storageWriteAcks: { version: string }[] };
   localcacheGet(key: string): unknown;
   localcachePut(key: string, value: string | number, ttlSeconds?: number): void;
+  localcacheDelete(key: string): void;
   fileRead(path: string): string;
   httpRequest(
     url: string,

@@ -18,26 +18,22 @@ export interface HttpReply {
   retryAfter?: string;
 }
 
-/** Blocks the calling VM until the reply or the timeout. Never throws. */
-export type Http = (request: HttpRequest) => HttpReply;
-
 export function isSuccess(reply: HttpReply): boolean {
   return reply.status >= 200 && reply.status < 300;
 }
 
-export function httpOf(nk: Nakama): Http {
-  return ({ method, url, headers, body, timeout }) => {
-    try {
-      // Nakama takes a timeout of 0 for its own default of 5 s.
-      const response = nk.httpRequest(url, method, headers, body, Math.max(1, Math.round(timeout)));
-      const retryAfter = isObject(response.headers) ? response.headers["Retry-After"] : undefined;
-      return { status: response.code, body: response.body, retryAfter: firstValue(retryAfter) };
-    } catch (error) {
-      const cause = messageOf(error);
-      const timedOut = /deadline exceeded|timeout/i.test(cause);
-      return { status: 0, body: timedOut ? `no answer within ${Math.round(timeout)} ms` : withoutUrl(cause) };
-    }
-  };
+/** Never throws. */
+export function sendRequest(nk: Nakama, { method, url, headers, body, timeout }: HttpRequest): HttpReply {
+  try {
+    // Nakama takes a timeout of 0 for its own default of 5 s.
+    const response = nk.httpRequest(url, method, headers, body, Math.max(1, Math.round(timeout)));
+    const retryAfter = isObject(response.headers) ? response.headers["Retry-After"] : undefined;
+    return { status: response.code, body: response.body, retryAfter: firstValue(retryAfter) };
+  } catch (error) {
+    const cause = messageOf(error);
+    const timedOut = /deadline exceeded|timeout/i.test(cause);
+    return { status: 0, body: timedOut ? `no answer within ${Math.round(timeout)} ms` : withoutUrl(cause) };
+  }
 }
 
 function firstValue(values: unknown): string | undefined {

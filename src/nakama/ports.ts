@@ -1,10 +1,13 @@
 import type { Millis } from "../util/time.js";
 import { Cache } from "./cache.js";
+import { Mail } from "./cluster/mail.js";
 import { Crypto } from "./crypto.js";
+import type { Foreman } from "./errands/foreman.js";
 import type { Context, Logger, Nakama } from "./host.js";
-import { type Http, httpOf } from "./http.js";
+import { type HttpReply, type HttpRequest, sendRequest } from "./http.js";
 import { Log } from "./log.js";
 import { Metrics } from "./metrics.js";
+import { pause } from "./pause.js";
 import { Sockets } from "./sockets.js";
 import { Store } from "./storage/store.js";
 
@@ -14,22 +17,38 @@ export class Ports {
   readonly log: Log;
   readonly metrics: Metrics;
   readonly cache: Cache;
-  readonly http: Http;
   readonly crypto: Crypto;
   readonly sockets: Sockets;
   readonly store: Store;
   readonly matches: Pick<Nakama, "matchCreate" | "matchGet" | "matchList" | "matchSignal">;
+  readonly mail: Mail;
+  /** Only in the foreman's own worker, whose errands then skip the wait for their turn. */
+  foreman: Foreman | undefined;
+  /** May throw, to keep a request from being sent. */
+  beforeHttp: ((timeout: Millis) => void) | undefined;
+  private readonly nk: Nakama;
 
   constructor(ctx: Context, logger: Logger, nk: Nakama) {
     this.node = ctx.node;
     this.log = new Log(logger);
     this.metrics = new Metrics(nk);
     this.cache = new Cache(nk);
-    this.http = httpOf(nk);
     this.crypto = new Crypto(nk);
-    this.sockets = new Sockets(nk, ctx.node);
+    this.sockets = new Sockets(nk, this);
+    this.mail = new Mail(this);
+    this.nk = nk;
     this.store = new Store(nk, this);
     this.matches = nk;
+  }
+
+  /** Blocks the calling VM until the reply or the timeout. */
+  http(request: HttpRequest): HttpReply {
+    this.beforeHttp?.(request.timeout);
+    return sendRequest(this.nk, request);
+  }
+
+  pause(duration: Millis): void {
+    pause(this.nk, duration);
   }
 
   now(): Millis {

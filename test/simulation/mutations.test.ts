@@ -55,8 +55,8 @@ const MUTATIONS: (Edit & { promise: Violation["promise"]; name: string; scenario
     promise: 5,
     name: "a lost race is taken for a success",
     file: "nakama/storage/store.ts",
-    from: '"version check failed")) return false;',
-    to: '"version check failed")) return true;',
+    from: '"version check failed")) return undefined;',
+    to: '"version check failed")) return [];',
     scenario: { faults: ["slow_storage"], pace: 40 },
   },
   {
@@ -90,7 +90,7 @@ const MUTATIONS: (Edit & { promise: Violation["promise"]; name: string; scenario
   {
     promise: 8,
     name: "one courier does all errands",
-    file: "nakama/workers/couriers.ts",
+    file: "nakama/errands/couriers.ts",
     from: "isWanted: () => index < wanted(),",
     to: "isWanted: () => index === 0,",
     scenario: { faults: ["lost_message", "slow_network", "server_hangs"], pace: 100 },

@@ -55,7 +55,10 @@ async function start({ isDurable }: PostgresOptions, teardown: Teardown): Promis
 
   const ports = await reservePorts();
   teardown.add(ports.release);
-  const settings = [...SETTINGS, ...(isDurable ? [] : HASTY_SETTINGS), `port=${ports.first}`].flatMap((it) => ["-c", it]);
+  const settings = [...SETTINGS, ...(isDurable ? [] : HASTY_SETTINGS), `port=${ports.first}`].flatMap((it) => [
+    "-c",
+    it,
+  ]);
   const run = (): Promise<ServerProcess> =>
     startServer({ ...common, title: "PostgreSQL", file: postgres, args: ["-D", "data", ...settings] }, (output) =>
       output.some((line) => line.includes("ready to accept connections")),

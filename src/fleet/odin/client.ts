@@ -5,7 +5,8 @@ import { type HttpReply, isSuccess } from "../../nakama/http.js";
 import { type JsonObject, tryParseJson } from "../../util/json.js";
 import { readRetryAfter } from "../../util/retry-after.js";
 import { backOff, type Millis, SECOND } from "../../util/time.js";
-import { errorOf, OdinError, pausedError, type Subject } from "./errors.js";
+import { errorOf, HeldBack, OdinError, pausedError, type Subject } from "./errors.js";
+import { waitForTurn } from "./rate.js";
 import { type Deployment, type OdinServer, readDeployment, readPage, readServer, type ServerPage } from "./wire.js";
 
 export type ListParameters = NonNullable<operations["listServers"]["parameters"]["query"]>;
@@ -37,10 +38,16 @@ export class OdinClient {
     private readonly env: Env,
     private readonly deadline: Millis,
     private readonly tries: number,
+    private readonly isUrgent: boolean = true,
   ) {}
 
   static forWorker(env: Env): OdinClient {
     return new OdinClient(env, Infinity, 1);
+  }
+
+  /** Its calls yield to all others under `api_requests_per_second`. */
+  static forRefresh(env: Env): OdinClient {
+    return new OdinClient(env, Infinity, 1, false);
   }
 
   /** An RPC cannot sleep, so it repeats a failed call once, straight away, and keeps all its calls inside its time. */
@@ -114,6 +121,8 @@ export class OdinClient {
     const pause = (cache.number("odin_paused_until") ?? 0) - now;
     if (pause > 0) throw pausedError(cache.number("odin_paused_by") ?? 429, pause);
     if (now >= this.deadline) throw new OdinError("fleet_unavailable", "ODIN answered too slowly. Try again.", 0);
+    const wait = waitForTurn(this.env, this.isUrgent);
+    if (wait > 0) throw new HeldBack(wait);
     const route = path.replace("{app}", String(settings.appId)).replace(/\{\w+\}/, String(id));
     return this.env.http({
       method,

@@ -33,6 +33,14 @@ export class OdinError extends Refusal {
   }
 }
 
+/** The request was not sent, to keep under our own limit. */
+export class HeldBack extends OdinError {
+  constructor(wait: Millis) {
+    const detail = `fleet.api_requests_per_second allows no more requests to ODIN. Try again in ${Math.ceil(wait / SECOND)} s.`;
+    super("rate_limited", detail, 429, wait);
+  }
+}
+
 /** The result of a call to ODIN, or its failure as a value. */
 export function attempt<T>(call: () => T): T | OdinError {
   try {

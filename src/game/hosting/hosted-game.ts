@@ -1,11 +1,11 @@
 import type { Env } from "../../env.js";
 import type { Saved } from "../../nakama/storage/collection.js";
 import type { Transaction } from "../../nakama/storage/transaction.js";
-import { steadySince } from "../../nakama/workers/health.js";
+import { steadySince } from "../../nakama/workers/steadiness.js";
 import { type Millis, SECOND } from "../../util/time.js";
 import { type Duty, watching } from "../attendance.js";
 import { type Game, games, isLive, type Seat, seatOf } from "../game.js";
-import { closeGame, type GameListener, saveGame, userIdsOf } from "../lifecycle.js";
+import { closeGame, type GameListener, saveGame } from "../lifecycle.js";
 import { withConnected, withoutPlayers } from "../roster.js";
 import { seatDeadline } from "../seats.js";
 import { type Circumstances, hostDeadline, nextHost } from "./election.js";
@@ -15,7 +15,10 @@ import { type Circumstances, hostDeadline, nextHost } from "./election.js";
 /** Stores a player-hosted game with what follows from who is online now: freed seats, an election, or its end. */
 export function saveHosted(env: Env, tx: Transaction, before: Game, after: Game, preferredHost?: string): Saved<Game> {
   const at = circumstances(env);
-  const online = userIdsOf(after).filter((userId) => env.sockets.isOnline(userId));
+  // A seat that was never looked at gets the benefit of the doubt, since its player has just asked for it.
+  const online = after.players.flatMap(({ user_id, until }) =>
+    env.sockets.isOnline(user_id, until === undefined) ? [user_id] : [],
+  );
   const seated = withoutPlayers(
     withConnected(after, online, seatDeadline(env)),
     (seat) => at.now >= seatLostAt(env, seat),

@@ -92,16 +92,14 @@ export function settleProposal(
 }
 
 /** Nakama calls no hook when a socket closes or a party changes, so we look. */
-export function absenceOf({ sockets }: Env, { party_id, players }: Ticket): Ending | undefined {
+export function absenceOf({ sockets }: Env, { party_id, players, node_id }: Ticket): Ending | undefined {
   if (party_id !== undefined) {
-    const members = sockets.partyMembers(party_id);
-    const isSame =
-      members.length === players.length &&
-      members.every(({ sessionId }) => players.some((it) => it.session_id === sessionId));
-    return isSame ? undefined : ENDINGS.partyChanged;
+    const party = { partyId: party_id, sessionIds: players.map((player) => player.session_id ?? "") };
+    return sockets.stillHolds(party, node_id) ? undefined : ENDINGS.partyChanged;
   }
   const isGone = players.some(
-    ({ user_id, session_id }) => session_id !== undefined && !sockets.isOpen(user_id, session_id),
+    ({ user_id: userId, session_id: sessionId }) =>
+      sessionId !== undefined && !sockets.stillHolds({ userId, sessionId }, node_id),
   );
   return isGone ? ENDINGS.disconnected : undefined;
 }

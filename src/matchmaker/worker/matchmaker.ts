@@ -1,15 +1,18 @@
 import type { Env } from "../../env.js";
+import { MATCHMAKERS, matchmakersFor } from "../../game/matchmakers.js";
 import { players } from "../../game/players.js";
+import { Lookout } from "../../nakama/cluster/lookout.js";
 import { Feed } from "../../nakama/storage/feed.js";
+import { StorageDown } from "../../nakama/storage/store.js";
 import type { Transaction } from "../../nakama/storage/transaction.js";
 import type { Role, Worker } from "../../nakama/workers/worker.js";
 import { type Millis, SECOND } from "../../util/time.js";
 import { shareRuleCounts } from "../events.js";
 import { isDisowned } from "../intake.js";
 import { applyEvent } from "../lifecycle.js";
-import { queueStats, STATS_KEY, shareWaitEstimate, waitEstimate } from "../queue-stats.js";
+import { queueStats, shareWaitEstimate, waitEstimate } from "../queue-stats.js";
 import type { Match } from "../search/index.js";
-import { ENDINGS, MATCHMAKER, type Ticket, type TicketEvent, tickets } from "../ticket.js";
+import { ENDINGS, type Ticket, type TicketEvent, tickets } from "../ticket.js";
 import { backfillEntryId } from "./entries.js";
 import { absenceOf, commitMatch, type FoundMatch, settleProposal } from "./matches.js";
 import type { QueuePool } from "./queue-pool.js";
@@ -24,29 +27,42 @@ const TICKETS_PER_TICK = 100;
 const SOCKET_CHECK_PERIOD: Millis = 250;
 const SOCKETS_PER_CHECK = 250;
 
-/** The worker that forms matches. It never does HTTP. */
-export function matchmakerRole(env: Env): Role {
-  return { name: MATCHMAKER, ticksPerSecond: 30, start: () => new Matchmaker(env) };
+/** The workers that form matches, each for its share of the queues. They never do HTTP. */
+export function matchmakerRoles(env: Env): Role[] {
+  return MATCHMAKERS.map((name) => ({
+    name,
+    pool: "matchmakers",
+    ticksPerSecond: 30,
+    isInUse: () => matchmakersFor(env.latestSettings.queues.keys()).includes(name),
+    start: () => new Matchmaker(env, name),
+  }));
 }
 
 class Matchmaker implements Worker {
   private readonly feed: Feed;
   private readonly room: WaitingRoom;
+  private readonly lookout: Lookout;
   private unchecked: Iterator<Ticket> | undefined;
   private nextSocketCheck: Millis = 0;
   private nextStats: Millis = 0;
   private storedStats = "";
 
-  constructor(private readonly env: Env) {
-    this.feed = new Feed(env, MATCHMAKER);
+  constructor(
+    private readonly env: Env,
+    name: string,
+  ) {
+    this.feed = new Feed(env, name);
+    this.lookout = new Lookout(env);
     this.room = new WaitingRoom(env, this.feed);
   }
 
   tick(): void {
     const { room } = this;
     this.feed.catchUp();
+    room.notePlaces();
     room.noteDeadlines();
     this.checkSockets();
+    this.lookout.tick();
     this.storeEndings();
     this.settleProposals();
     this.search();
@@ -126,10 +142,24 @@ class Matchmaker implements Worker {
         });
       },
     );
-    // A match that cannot be stored would be found again and again.
-    for (const { entries } of failed) for (const { id } of entries) room.end(id, ENDINGS.broken);
+    // A match that cannot be stored would be found again and again. If one ticket is to blame, the others go on.
+    for (const { entries } of failed) {
+      const unreadable = entries.filter(({ id }) => !this.isReadable(id));
+      for (const { id } of unreadable.length > 0 ? unreadable : entries) room.end(id, ENDINGS.broken);
+    }
     for (const { entries, backfillId = "" } of matches)
       for (const { id } of [...entries, { id: backfillId }]) queue.putBack(id);
+  }
+
+  private isReadable(ticketId: string): boolean {
+    const { store } = this.env;
+    try {
+      for (const { user_id } of store.get(tickets, ticketId)?.players ?? []) store.get(players, user_id);
+      return true;
+    } catch (error) {
+      if (error instanceof StorageDown) throw error;
+      return false;
+    }
   }
 
   private bringsLeaverBack({ entries, backfill }: FoundMatch): boolean {
@@ -173,15 +203,18 @@ class Matchmaker implements Worker {
     if (env.now() < this.nextSocketCheck) return;
     this.nextSocketCheck = env.now() + SOCKET_CHECK_PERIOD;
     this.unchecked ??= room.tickets.values();
-    for (let count = 0; count < SOCKETS_PER_CHECK; count++) {
-      const next = this.unchecked.next();
-      if (next.done) {
-        this.unchecked = undefined;
-        return;
-      }
-      const ending = next.value.stock || next.value.party_id ? absenceOf(env, next.value) : undefined;
-      if (ending) room.end(next.value.ticket_id, ending);
+    const watched: Ticket[] = [];
+    for (let count = 0; count < SOCKETS_PER_CHECK && this.unchecked; count++) {
+      const next: IteratorResult<Ticket> = this.unchecked.next();
+      if (next.done) this.unchecked = undefined;
+      else if (next.value.stock || next.value.party_id) watched.push(next.value);
     }
+    this.lookout.look(() => {
+      for (const ticket of watched) {
+        const ending = absenceOf(env, ticket);
+        if (ending) room.end(ticket.ticket_id, ending);
+      }
+    });
   }
 
   private storeStats(): void {
@@ -199,7 +232,7 @@ class Matchmaker implements Worker {
       env.metrics.gauge("pool_players", { queue }, waiting_players);
       if (wait !== undefined) shareWaitEstimate(env, queue, wait);
     }
-    env.store.transact((tx) => tx.put(queueStats, STATS_KEY, { queues }));
+    env.store.transact((tx) => tx.put(queueStats, this.feed.role, { queues }));
     this.storedStats = text;
   }
 

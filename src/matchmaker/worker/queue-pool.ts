@@ -73,7 +73,6 @@ export class QueuePool {
   }
 
   setPlaces(places: readonly Place[]): void {
-    if (!this.queue.ruleSet.needsLatencies) return;
     this.pool = createPool(this.queue.ruleSet, { places });
     for (const entry of this.entries.values()) this.pool.add(entry);
   }

@@ -1,12 +1,13 @@
 import type { Env } from "../../env.js";
-import { fleetPlaces } from "../../fleet/state.js";
+import { fleetPlaces, PLACES_KEY } from "../../fleet/state.js";
 import { type Game, games } from "../../game/game.js";
+import { matchmakerOf, matchmakersFor } from "../../game/matchmakers.js";
 import type { Feed } from "../../nakama/storage/feed.js";
 import { Agenda } from "../../util/agenda.js";
 import { messageOf, Refusal } from "../../util/errors.js";
 import { type Millis, SECOND } from "../../util/time.js";
 import { pauses } from "../pause.js";
-import { queueStats, STATS_KEY } from "../queue-stats.js";
+import { queueStats } from "../queue-stats.js";
 import { ENDINGS, type Ending, isAccepted, isWaiting, type Proposal, type Ticket, tickets } from "../ticket.js";
 import { backfillEntry, backfillEntryId, ticketEntry } from "./entries.js";
 import { QueuePool } from "./queue-pool.js";
@@ -37,25 +38,44 @@ export class WaitingRoom {
   /** A game is out of the pool while newcomers are being asked about it. */
   private readonly proposedGames = new Set<string>();
 
+  private places = { revision: 0, nextLook: 0 };
+
   constructor(
     private readonly env: Env,
     feed: Feed,
   ) {
     this.ticketDeadlines = new Agenda(env.now());
     this.proposalDeadlines = new Agenda(env.now());
-    const stats = env.store.get(queueStats, STATS_KEY)?.queues ?? [];
+    const stats = env.store.transact((tx) => tx.getOrDrop(queueStats, feed.role))?.queues ?? [];
     for (const [name, queue] of env.settings.queues) {
+      if (matchmakerOf(name) !== feed.role) continue;
       this.queues.set(name, new QueuePool(queue, stats.find((it) => it.name === name)?.estimated_wait_seconds));
     }
-    feed.follow(fleetPlaces, (_key, record) => {
-      for (const queue of this.queues.values()) queue.setPlaces(record?.places ?? []);
-    });
+    this.notePlaces();
+    // The first matchmaker also takes in the tickets of those that no longer run, to end them.
+    const running = matchmakersFor(env.settings.queues.keys());
+    const isOurs = ({ queue }: Ticket): boolean => {
+      const owner = matchmakerOf(queue);
+      return (running.includes(owner) ? owner : running[0]) === feed.role;
+    };
     feed.follow(pauses, (name, pause) => {
       const queue = this.queues.get(name);
       if (queue) queue.isPaused = pause !== undefined;
     });
-    feed.follow(tickets, (id, ticket) => this.noteTicket(id, ticket && isWaiting(ticket) ? ticket : undefined));
+    feed.follow(tickets, (id, ticket) =>
+      this.noteTicket(id, ticket && isWaiting(ticket) && isOurs(ticket) ? ticket : undefined),
+    );
     feed.follow(games, (id, game) => this.noteGame(id, game));
+  }
+
+  /** The fleet's places seldom change, and few queues care. */
+  notePlaces(): void {
+    const { env, places } = this;
+    if (env.now() < places.nextLook) return;
+    const queues = [...this.queues.values()].filter(({ queue }) => queue.ruleSet.needsLatencies);
+    const record = queues.length > 0 ? env.store.get(fleetPlaces, PLACES_KEY) : undefined;
+    this.places = { revision: record?.revision ?? 0, nextLook: env.now() + SECOND };
+    if (record && record.revision !== places.revision) for (const queue of queues) queue.setPlaces(record.places);
   }
 
   noteDeadlines(): void {
@@ -136,7 +156,7 @@ export class WaitingRoom {
     const before = this.backfills.get(id);
     const request = game?.state === "ACTIVE" ? game.backfill : undefined;
     const queue = this.queues.get((game ?? before)?.queue ?? "");
-    if (game && request) this.backfills.set(id, game);
+    if (game && request && queue) this.backfills.set(id, game);
     else this.backfills.delete(id);
     // Most changes are heartbeats, and a new entry would make the pool search again.
     const isSame =

@@ -33,6 +33,9 @@ export class Feed implements Follower {
     this.listeners.set(collection.name, (key, value) =>
       listener(key, isRecordOf(collection, value) ? value : undefined),
     );
+    const isOurs = (value: unknown): boolean =>
+      isRecordOf(collection, value) && (collection.followers?.(value).includes(this.role) ?? false);
+    this.ports.store.memory.keep(collection.name, isOurs);
     for (const [key, value] of this.ports.store.all(collection)) this.apply(collection.name, key, value);
   }
 
@@ -51,10 +54,12 @@ export class Feed implements Follower {
     if (cursor) this.bell.ringBy(0);
 
     const changed = changedKeys(notes);
-    const found = new Map(store.read([...changed.values()]).map((object) => [idOf(object), object.value]));
+    const found = new Map(store.read([...changed.values()]).map((object) => [idOf(object), object]));
     for (const [id, { collection, key }] of changed) {
-      const value = found.get(id);
-      this.apply(collection, key, value && plainCopy(value));
+      const object = found.get(id);
+      const record = object && { name: collection, version: object.version, value: plainCopy(object.value) };
+      store.memory.note(collection, key, record);
+      this.apply(collection, key, record?.value);
     }
     store.discard(notes);
   }

@@ -1,11 +1,17 @@
 import { messageOf, Refusal } from "../../util/errors.js";
 import { type JsonObject, plainCopy } from "../../util/json.js";
-import type { Millis } from "../../util/time.js";
 import { ringBell } from "../bell.js";
-import type { Cache } from "../cache.js";
-import { type Nakama, type StorageDelete, type StorageKey, type StorageObject, SYSTEM_USER } from "../host.js";
-import type { Log } from "../log.js";
+import {
+  type Nakama,
+  type StorageDelete,
+  type StorageKey,
+  type StorageObject,
+  type StorageWrite,
+  SYSTEM_USER,
+} from "../host.js";
+import type { Ports } from "../ports.js";
 import { type Collection, isRecordOf, type Saved, timedKey } from "./collection.js";
+import { Memory } from "./memory.js";
 import { guardByTenure, requireTenure, Superseded, type Tenure, tenures } from "./tenure.js";
 import { type Change, privateWrite, Transaction } from "./transaction.js";
 
@@ -40,47 +46,74 @@ export function inboxOf(role: string): string {
 export class Store {
   follower: Follower | undefined;
   private tenure: Tenure | undefined;
+  private remembered: Memory | undefined;
 
   constructor(
     private readonly nk: Nakama,
-    private readonly ports: { readonly cache: Cache; readonly log: Log; now(): Millis },
+    private readonly ports: Ports,
   ) {}
+
+  get memory(): Memory {
+    this.remembered ??= new Memory();
+    return this.remembered;
+  }
 
   /** From now on this store writes only until another takes the role, and then throws `Superseded`. */
   takeRole(role: string): void {
     const tenure = { role, holder: this.nk.uuidv4() };
     this.tenure = undefined;
-    this.transact((tx) => tx.put(tenures, role, tenure));
+    this.remembered = undefined;
+    this.memory.keep(tenures.name, () => true);
+    this.transact((tx) => {
+      tx.getOrDrop(tenures, role);
+      tx.put(tenures, role, tenure);
+    });
     this.tenure = tenure;
   }
 
   /** For a worker that has nothing to write, and so would not notice. */
   requireRole(): void {
-    if (this.tenure) requireTenure(this.begin(), this.tenure);
+    if (this.tenure) requireTenure(new Transaction((keys) => this.read(keys)), this.tenure);
   }
 
   get<T extends object>(collection: Collection<T>, key: string | undefined): Saved<T> | undefined {
-    return this.begin().get(collection, key);
+    return new Transaction((keys) => this.read(keys)).get(collection, key);
+  }
+
+  /** A record as this worker last heard of it, for a use that a stale one cannot harm. */
+  lastHeard<T extends object>(collection: Collection<T>, key: string): Saved<T> | undefined {
+    const value = this.remembered?.get(collection.name, key)?.value;
+    return isRecordOf(collection, value) ? value : undefined;
   }
 
   /** Runs `work` and stores what it wrote. After a conflict `work` runs again, so it must have no other effects. */
   transact<Result>(work: (tx: Transaction) => Result, attempts: number = ATTEMPTS): Result {
     for (let attempt = 0; attempt < attempts; attempt++) {
       const tx = this.begin();
-      const result = work(tx);
+      let result: Result;
+      try {
+        result = work(tx);
+      } catch (error) {
+        // The throw may have come of a stale record, so only one from fresh records counts.
+        if (error instanceof StorageDown || !this.forget(tx)) throw error;
+        attempt--;
+        continue;
+      }
       if (this.commit(tx)) return result;
+      this.forget(tx);
     }
     throw new StorageConflict();
   }
 
   /**
    * Runs `step` for many items in few transactions. A batch that fails is halved, so an item whose step throws is
-   * logged and skipped, and holds up no other.
+   * logged and skipped, and holds up no other. `onSkip` then hears of it.
    */
   transactEach<Item>(
     items: readonly Item[],
     prefetch: (tx: Transaction, batch: readonly Item[]) => void,
     step: (tx: Transaction, item: Item) => void,
+    onSkip?: (item: Item, message: string) => void,
   ): void {
     const run = (batch: readonly Item[]): void => {
       try {
@@ -92,8 +125,10 @@ export class Store {
       } catch (error) {
         if (error instanceof StorageDown || error instanceof Superseded) throw error;
         if (error instanceof StorageConflict && batch.length === 1) throw error;
-        if (batch.length === 1) this.ports.log.error(`Skipped one item of a batch: ${messageOf(error)}`);
-        else for (const half of [batch.slice(0, batch.length >> 1), batch.slice(batch.length >> 1)]) run(half);
+        if (batch.length === 1) {
+          this.ports.log.error(`Skipped one item of a batch: ${messageOf(error)}`);
+          for (const item of batch) onSkip?.(item, messageOf(error));
+        } else for (const half of [batch.slice(0, batch.length >> 1), batch.slice(batch.length >> 1)]) run(half);
       }
     };
     for (let start = 0; start < items.length; start += BATCH_SIZE) run(items.slice(start, start + BATCH_SIZE));
@@ -102,20 +137,29 @@ export class Store {
   /** Every live record of a collection, by key. One of another format is logged and left out. */
   all<T extends object>(collection: Collection<T>): Map<string, Saved<T>> {
     const records = new Map<string, Saved<T>>();
-    this.scan(collection, (key, raw) => {
+    const { name, format } = collection;
+    this.scan(collection, (key, raw, version) => {
       const value = plainCopy(raw);
-      if (isRecordOf(collection, value)) records.set(key, value);
-      else this.ports.log.error(`Skipped ${collection.name}/${key}: not in format ${collection.format}.`);
+      if (isRecordOf(collection, value)) {
+        records.set(key, value);
+        this.remembered?.note(name, key, { name, version, value });
+      } else this.ports.log.error(`Skipped ${name}/${key}: not in format ${format}.`);
     });
     return records;
   }
 
+  keys(collection: { readonly name: string }): string[] {
+    const keys: string[] = [];
+    this.scan(collection, (key) => void keys.push(key));
+    return keys;
+  }
+
   /** Visits every live record as Nakama gives it, for a caller that reads a field or two and keeps nothing. */
-  scan(collection: { readonly name: string }, visit: (key: string, value: JsonObject) => void): void {
+  scan(collection: { readonly name: string }, visit: (key: string, value: JsonObject, version: string) => void): void {
     let cursor: string | undefined;
     do {
       const page = this.page(collection.name, PAGE_SIZE, cursor);
-      for (const { key, value } of page.objects) visit(key, value);
+      for (const { key, value, version } of page.objects) visit(key, value, version);
       cursor = page.cursor;
     } while (cursor);
   }
@@ -136,28 +180,62 @@ export class Store {
     const deletes = objects.map(({ collection, key, version }) => ({ collection, key, userId: SYSTEM_USER, version }));
     if (deletes.length === 0) return true;
     const tx = this.begin();
-    if (this.tenure) guardByTenure(tx, this.tenure);
-    return this.write(tx.toCommit().writes, deletes);
+    if (this.commit(tx, deletes)) return true;
+    this.forget(tx);
+    return false;
+  }
+
+  /** Stores objects that no transaction needs to guard. */
+  dropOff(writes: StorageWrite[]): void {
+    this.write(writes, []);
   }
 
   private begin(): Transaction {
-    const tx = new Transaction((keys) => this.read(keys));
-    tx.prefetch(tenures, [this.tenure?.role]);
+    const tx = new Transaction((keys) => this.read(keys), this.remembered);
+    if (this.tenure) tx.prefetch(tenures, [this.tenure.role]);
     return tx;
   }
 
-  private commit(tx: Transaction): boolean {
-    if (this.tenure && tx.hasChanges) guardByTenure(tx, this.tenure);
+  /** Whether the transaction used anything from memory. */
+  private forget(tx: Transaction): boolean {
+    const recalled = tx.recalled();
+    for (const { collection, key } of recalled) this.memory.note(collection, key, undefined);
+    return recalled.length > 0;
+  }
+
+  /** A record from memory that is only read gets the check that a fresh read would have been. */
+  private isCurrent(tx: Transaction): boolean {
+    const unguarded = tx.recalled().filter((it) => !it.isGuarded);
+    if (unguarded.length === 0) return true;
+    const stored = this.read(unguarded.map(({ collection, key }) => ({ collection, key, userId: SYSTEM_USER })));
+    const versions = new Set(stored.map(({ key, version }) => key + version));
+    return unguarded.every(({ key, version }) => versions.has(key + version));
+  }
+
+  private commit(tx: Transaction, discarded: readonly StorageDelete[] = []): boolean {
+    if (this.tenure && (tx.hasChanges || discarded.length > 0)) guardByTenure(tx, this.tenure);
+    if (!this.isCurrent(tx)) return false;
     const { writes, deletes, changes, effects } = tx.toCommit();
     const notes = this.notesFor(changes);
     for (const [role, changed] of notes) {
       const key = timedKey(this.ports.now(), this.nk.uuidv4());
       writes.push(privateWrite(inboxOf(role), key, { format: INBOX_FORMAT, changed }));
     }
-    if (!this.write(writes, deletes)) return false;
+    const acks = this.write(writes, deletes.concat(discarded));
+    if (!acks) return false;
 
     for (const role of notes.keys()) ringBell(this.ports.cache, role);
-    for (const { collection, key, value } of changes) this.follower?.apply(collection, key, value);
+    if (this.remembered) {
+      for (const { collection: name, key, value, write } of changes) {
+        this.remembered.note(name, key, value && { name, value, version: acks[write]?.version ?? "" });
+        this.follower?.apply(name, key, value);
+      }
+    }
+    if (effects.length > 0) this.ports.mail.bundled(() => this.runEffects(effects));
+    return true;
+  }
+
+  private runEffects(effects: readonly (() => void)[]): void {
     for (const effect of effects) {
       try {
         effect();
@@ -165,7 +243,6 @@ export class Store {
         this.ports.log.error(`A change was stored, but telling of it failed: ${messageOf(error)}`);
       }
     }
-    return true;
   }
 
   /** For each other worker that follows a changed record: the changed keys, by collection. */
@@ -183,14 +260,14 @@ export class Store {
     return notes;
   }
 
-  private write(writes: Parameters<Nakama["multiUpdate"]>[1], deletes: StorageDelete[]): boolean {
-    if (writes.length + deletes.length === 0) return true;
+  /** The new versions, in the order of the writes. `undefined` if the race was lost. */
+  private write(writes: StorageWrite[], deletes: StorageDelete[]): { version: string }[] | undefined {
+    if (writes.length + deletes.length === 0) return [];
     try {
-      this.nk.multiUpdate(null, writes, deletes, null);
-      return true;
+      return this.nk.multiUpdate(null, writes, deletes, null).storageWriteAcks;
     } catch (error) {
       // Nakama has no error codes here, and words a lost write and a lost delete differently.
-      if (messageOf(error).includes("version check failed")) return false;
+      if (messageOf(error).includes("version check failed")) return undefined;
       throw new StorageDown(messageOf(error));
     }
   }

@@ -1,12 +1,18 @@
-import { type JsonObject, plainCopy } from "../../util/json.js";
+import { plainCopy } from "../../util/json.js";
 import { type StorageDelete, type StorageKey, type StorageObject, type StorageWrite, SYSTEM_USER } from "../host.js";
 import { archiveOf, type Collection, expiryOf, isRecordOf, type Saved } from "./collection.js";
+import type { Found, Memory } from "./memory.js";
+
+const NOBODY: readonly string[] = [];
 
 interface Slot {
   readonly collection: Collection<object>;
   readonly key: string;
-  /** Where the record was found, and what it held then. */
-  found?: { name: string; version: string; value: JsonObject };
+  found?: Found;
+  /** `found` is from memory, and may be behind. */
+  isRecalled?: boolean;
+  isUsed?: boolean;
+  isUnread?: boolean;
   value?: object;
   changed: boolean;
 }
@@ -17,6 +23,8 @@ export interface Change {
   readonly key: string;
   readonly value: object | undefined;
   readonly followers: readonly string[];
+  /** Its place among the commit's writes. */
+  readonly write: number;
 }
 
 export interface Commit {
@@ -36,7 +44,10 @@ export class Transaction {
   private readonly effects: (() => void)[] = [];
   private numbers = 0;
 
-  constructor(private readonly read: (keys: StorageKey[]) => StorageObject[]) {}
+  constructor(
+    private readonly read: (keys: StorageKey[]) => StorageObject[],
+    private readonly memory?: Memory,
+  ) {}
 
   /** Names records that will be needed, so that the next `get` reads them all in one round trip. */
   prefetch(collection: Collection<object>, keys: Iterable<string | undefined>): void {
@@ -49,6 +60,15 @@ export class Transaction {
     const { value } = this.loaded(collection, key);
     if (value === undefined || isRecordOf(collection, value)) return value;
     throw new Error(`The record ${collection.name}/${key} is not in format ${collection.format}; was it edited?`);
+  }
+
+  /** For a record that can be made anew: one that cannot be read is removed, and counts as absent. */
+  getOrDrop<T extends object>(collection: Collection<T>, key: string | undefined): Saved<T> | undefined {
+    if (key !== undefined) {
+      const { value } = this.loaded(collection, key);
+      if (value !== undefined && !isRecordOf(collection, value)) this.remove(collection, key);
+    }
+    return this.get(collection, key);
   }
 
   put<T extends object>(collection: Collection<T>, key: string, value: T): Saved<T> {
@@ -86,6 +106,16 @@ export class Transaction {
     return false;
   }
 
+  /** The records that were taken from memory and used. `isGuarded` if a write will prove that they were current. */
+  recalled(): { collection: string; key: string; version: string; isGuarded: boolean }[] {
+    const recalled = [];
+    if (!this.memory) return [];
+    for (const { isRecalled, isUsed, found, key, changed } of this.slots.values())
+      if (isRecalled && isUsed && found)
+        recalled.push({ collection: found.name, key, version: found.version, isGuarded: changed });
+    return recalled;
+  }
+
   toCommit(): Commit {
     const commit: Commit = { writes: [], deletes: [], changes: [], effects: this.effects };
     for (const slot of this.slots.values()) if (slot.changed) addToCommit(commit, slot);
@@ -98,14 +128,24 @@ export class Transaction {
     if (!slot) {
       slot = { collection, key, changed: false };
       this.slots.set(id, slot);
-      if (mustRead) this.unread.push(slot);
+      const found = mustRead ? this.memory?.get(collection.name, key) : undefined;
+      if (found) {
+        slot.found = found;
+        slot.value = found.value;
+        slot.isRecalled = true;
+      } else if (mustRead) {
+        slot.isUnread = true;
+        this.unread.push(slot);
+      }
     }
     return slot;
   }
 
   private loaded(collection: Collection<object>, key: string): Slot {
     const slot = this.slot(collection, key, true);
-    if (this.unread.length > 0) this.readUnread();
+    // A record that is at hand must not set off the read, or a batch that is still being named would take many.
+    if (slot.isUnread) this.readUnread();
+    slot.isUsed = true;
     return slot;
   }
 
@@ -125,6 +165,7 @@ export class Transaction {
       slot.found = { name, version, value: plainCopy(value) };
       slot.value = slot.found.value;
     }
+    for (const slot of this.unread) slot.isUnread = false;
     this.unread = [];
   }
 }
@@ -144,9 +185,9 @@ function addToCommit(commit: Commit, { collection, key, found, value }: Slot): v
     if (!moved) write.version = found?.version ?? "*";
     commit.writes.push(write);
   }
-  if (!collection.followers) return;
   const live = name === collection.name ? value : undefined;
-  const before = found?.name === collection.name ? collection.followers(found.value) : [];
-  const followers = live ? [...new Set([...before, ...collection.followers(live)])] : before;
-  commit.changes.push({ collection: collection.name, key, value: live, followers });
+  const before = (found?.name === collection.name && collection.followers?.(found.value)) || NOBODY;
+  const after = (live && collection.followers?.(live)) || NOBODY;
+  const followers = before.length === 0 ? after : [...before, ...after.filter((role) => !before.includes(role))];
+  commit.changes.push({ collection: collection.name, key, value: live, followers, write: commit.writes.length - 1 });
 }

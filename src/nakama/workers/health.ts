@@ -1,8 +1,10 @@
 import * as v from "valibot";
-import { isoTime, type Millis, SECOND } from "../../util/time.js";
+import { isoTime, SECOND } from "../../util/time.js";
+import { leases } from "../cluster/leases.js";
+import { LEASE_TIME, nodes, ownId } from "../cluster/nodes.js";
 import type { Ports } from "../ports.js";
-import { leases } from "./leases.js";
-import { type Role, runningMatch } from "./worker.js";
+import { steadySince } from "./steadiness.js";
+import { type Role, runningMatch, SETTINGS_STAMP } from "./worker.js";
 
 export const WorkerStatus = v.object({
   name: v.string(),
@@ -29,23 +31,17 @@ export function reportLag(ports: Ports, role: string, isOurs: boolean): void {
   ports.metrics.gauge("worker_lag_seconds", { worker: role }, isOurs ? Math.max(0, silence / SECOND - 1) : 0);
 }
 
-/** Called when the process starts and when storage fails: times when callers could not have reached us. */
-export function noteOutage(ports: Ports): void {
-  ports.cache.put("steady_since", ports.now());
-}
-
-export function steadySince({ cache }: Ports): Millis {
-  return cache.number("steady_since") ?? 0;
-}
-
 export function workerStatuses(ports: Ports, roles: readonly Role[]): WorkerStatus[] {
   const held = ports.store.all(leases);
+  const known = ports.store.all(nodes);
   return roles
-    .filter((role) => role.isWanted?.() ?? true)
+    .filter((role) => role.isWanted?.() ?? role.isInUse?.() ?? true)
     .map(({ name }) => {
       const lease = held.get(name);
-      if (lease && lease.node !== ports.node)
-        return { name, running: lease.expires_at > ports.now(), node: lease.node };
+      if (lease && lease.node_id !== ownId(ports.cache)) {
+        const renewedAt = known.get(lease.node_id)?.renewed_at ?? 0;
+        return { name, running: ports.now() - renewedAt < LEASE_TIME / 2, node: lease.node };
+      }
       const tickedAt = ports.cache.number(`ticked_at:${name}`);
       const failedAt = ports.cache.number(`failed_at:${name}`);
       const message = ports.cache.text(`failure:${name}`) ?? "";
@@ -57,4 +53,23 @@ export function workerStatuses(ports: Ports, roles: readonly Role[]): WorkerStat
         last_error: failedAt === undefined ? undefined : { time: isoTime(failedAt), message },
       };
     });
+}
+
+export const NodeStatus = v.object({
+  name: v.string(),
+  start_time: v.string(),
+  last_seen_time: v.string(),
+  /** Whether its odin.json and rule sets are those of the node that answered. */
+  same_settings: v.boolean(),
+});
+
+export function nodeStatuses({ store, cache }: Ports): v.InferOutput<typeof NodeStatus>[] {
+  return [...store.all(nodes)]
+    .filter(([, node]) => node.evicted_at === undefined)
+    .map(([id, { name, since, renewed_at, settings }]) => ({
+      name,
+      start_time: isoTime(since),
+      last_seen_time: isoTime(renewed_at),
+      same_settings: id === ownId(cache) || settings === cache.text(SETTINGS_STAMP),
+    }));
 }

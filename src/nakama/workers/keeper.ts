@@ -1,9 +1,11 @@
 import { messageOf } from "../../util/errors.js";
 import { type Millis, SECOND } from "../../util/time.js";
+import { holdsLease, RENEWAL_PERIOD, renewLeases } from "../cluster/leases.js";
+import { hasPeers, LEASE_TIME, ownId } from "../cluster/nodes.js";
 import type { Ports } from "../ports.js";
 import { StorageDown } from "../storage/store.js";
-import { noteOutage, reportLag } from "./health.js";
-import { holdsLease, RENEWAL_PERIOD, renewLeases } from "./leases.js";
+import { reportLag } from "./health.js";
+import { noteOutage } from "./steadiness.js";
 import { announce, announced, dismiss, type Role, runningMatch, spawn } from "./worker.js";
 
 export const KEEPER = "keeper";
@@ -31,6 +33,7 @@ export function ensureKeeper(ports: Ports): void {
 export class Keeper {
   private ticks = 0;
   private nextRenewal: Millis = 0;
+  private nodeId: string | undefined;
 
   constructor(
     private readonly ports: Ports,
@@ -41,6 +44,10 @@ export class Keeper {
   /** False once this keeper has no more use. */
   tick(): boolean {
     const { ports, matchId } = this;
+    // Remembered here too, so that the node is still the same one after the cache was cleared.
+    const nodeId = ownId(ports.cache) ?? this.nodeId ?? ports.crypto.uuid();
+    this.nodeId = nodeId;
+    ports.cache.put("node_id", nodeId);
     const provenTicks = Math.max(++this.ticks, ports.cache.number("proven_ticks") ?? KEEPER_TICKS_PER_SECOND);
     ports.cache.put("proven_ticks", provenTicks);
     if (announced(ports, KEEPER) === undefined) announce(ports, KEEPER, matchId);
@@ -51,7 +58,7 @@ export class Keeper {
       if (this.ticks === provenTicks) {
         announce(ports, SCOUT, matchId);
         spawn(ports, KEEPER);
-      } else this.tendWorkers();
+      } else this.tendWorkers(nodeId);
     } catch (error) {
       if (error instanceof StorageDown) noteOutage(ports);
       ports.log.error(`The keeper could not tend the workers, and will try again: ${messageOf(error)}`);
@@ -59,16 +66,19 @@ export class Keeper {
     return true;
   }
 
-  private tendWorkers(): void {
+  private tendWorkers(nodeId: string): void {
     const { ports, roles } = this;
     if (ports.now() >= this.nextRenewal) {
-      this.nextRenewal = ports.now() + SECOND;
+      // A little early, or the keeper's own beat would stretch the period.
+      this.nextRenewal = ports.now() + RENEWAL_PERIOD - SECOND / KEEPER_TICKS_PER_SECOND / 2;
+      const leased = roles.filter((role) => !role.isWanted);
       renewLeases(
         ports,
-        roles.filter((role) => !role.isWanted).map((role) => role.name),
+        nodeId,
+        leased.filter((role) => role.isInUse?.() ?? true),
       );
-      this.nextRenewal = ports.now() + RENEWAL_PERIOD;
-      for (const { name, isWanted } of roles) if (!isWanted) reportLag(ports, name, holdsLease(ports, name));
+      if (hasPeers(ports.cache)) ports.cache.put("mail_expected_until", ports.now() + LEASE_TIME);
+      for (const { name } of leased) reportLag(ports, name, holdsLease(ports, name));
     }
     let starts = 0;
     for (const { name, isWanted } of roles) {

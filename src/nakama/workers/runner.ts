@@ -1,10 +1,11 @@
 import { messageOf } from "../../util/errors.js";
 import { backOff, type Millis, SECOND } from "../../util/time.js";
+import { holdsLease } from "../cluster/leases.js";
 import type { Ports } from "../ports.js";
 import { StorageDown } from "../storage/store.js";
-import { noteFailure, noteOutage, noteTick } from "./health.js";
+import { noteFailure, noteTick } from "./health.js";
 import { ensureKeeper, KEEPER, KEEPER_TICKS_PER_SECOND, Keeper } from "./keeper.js";
-import { holdsLease } from "./leases.js";
+import { noteOutage } from "./steadiness.js";
 import { announce, announced, type Role, SETTINGS_STAMP, type Worker } from "./worker.js";
 
 /** What one worker's match does. It lives in that match's VM, since Nakama copies match state on every tick. */
@@ -62,6 +63,7 @@ class RoleRunner implements Runner {
       this.failures = 0;
     } catch (error) {
       this.worker = undefined;
+      ports.foreman = undefined;
       // Before it takes the role again, it must see whether it still has any business to.
       this.nextCheck = 0;
       this.restUntil = ports.now() + backOff(++this.failures, 100, 5 * SECOND);

@@ -16,6 +16,10 @@ export interface Role {
    * as this says yes.
    */
   isWanted?(): boolean;
+  /** For a leased role. Those of one pool are spread over the nodes; one with none moves only when its node dies. */
+  readonly pool?: string;
+  /** For a leased role that the settings may have no use for. */
+  isInUse?(): boolean;
   start(): Worker;
 }
 
@@ -46,3 +50,6 @@ export function runningMatch(ports: Ports, role: string): string | undefined {
   const matchId = announced(ports, role);
   return matchId !== undefined && ports.matches.matchGet(matchId) ? matchId : undefined;
 }
+
+/** The pool of the roles that no game's start waits for. */
+export const CHORES = "chores";

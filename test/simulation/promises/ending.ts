@@ -2,9 +2,18 @@ import type { World } from "../world/world.js";
 import type { Violation } from "./referee.js";
 
 /** Collections with a fixed number of records, or one for each server. Every other must end up empty. */
-const STANDING = ["leases", "tenures", "servers", "claims", "fleet", "places", "queues", "scaling"].map(
-  (name) => `odin_${name}`,
-);
+const STANDING = [
+  "nodes",
+  "api_budget",
+  "leases",
+  "tenures",
+  "servers",
+  "claims",
+  "fleet",
+  "places",
+  "queues",
+  "scaling",
+].map((name) => `odin_${name}`);
 
 /** What is still unfinished. */
 export function* leftovers(world: World): Generator<Violation> {

@@ -46,6 +46,7 @@ export function createNk(process: Process, vm: Pick<Vm, "task">): Nakama {
       if (fate === "lost_reply") faults.loseCommitReply();
       alive();
       if (fate === "lost_reply") throw new Error("unexpected EOF");
+      return { storageWriteAcks: writes.map(({ value }) => ({ version: JSON.stringify(value) })) };
     },
     localcacheGet: (key) => {
       alive();
@@ -55,6 +56,10 @@ export function createNk(process: Process, vm: Pick<Vm, "task">): Nakama {
     localcachePut: (key, value, ttlSeconds) => {
       alive();
       cache.set(key, { value, until: ttlSeconds ? clock.now + ttlSeconds * 1000 : Infinity });
+    },
+    localcacheDelete: (key) => {
+      alive();
+      cache.delete(key);
     },
     fileRead: () => world.configText,
     httpRequest: (url, method, _headers, body, timeout) => {

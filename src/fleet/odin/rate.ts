@@ -1,0 +1,61 @@
+import type { Env } from "../../env.js";
+import type { Collection } from "../../nakama/storage/collection.js";
+import { StorageConflict } from "../../nakama/storage/store.js";
+import { type Millis, SECOND } from "../../util/time.js";
+
+/** Keeps the requests of all nodes together under `fleet.api_requests_per_second`. With no limit it costs nothing. */
+
+const SLOT: Millis = 100;
+/** A second, the slot that it begins in, and one for the way from here to ODIN. */
+const SLOTS = SECOND / SLOT + 2;
+
+export interface Budget {
+  /** The newest slot of time, and how many requests each of the last few had, oldest first. */
+  slot: number;
+  counts: number[];
+  /** Until then, an urgent request is waiting for its turn. */
+  urgent_until: Millis;
+}
+
+export const budgets: Collection<Budget> = { name: "odin_api_budget", format: 1 };
+const KEY = "all";
+
+/** `wait` is 0 when the request may go. One that is not urgent may use half of the rate, and yields to the others. */
+export function spend(
+  before: Budget | undefined,
+  limit: number,
+  isUrgent: boolean,
+  now: Millis,
+): { wait: Millis; budget?: Budget } {
+  // Another node's clock may be ahead.
+  const slot = Math.max(Math.floor(now / SLOT), before?.slot ?? 0);
+  const passed = slot - (before?.slot ?? 0);
+  const counts = Array.from({ length: SLOTS }, (_, index) => before?.counts[index + passed] ?? 0);
+  const urgent_until = before?.urgent_until ?? 0;
+  let excess = counts.reduce((sum, count) => sum + count, 1) - (isUrgent ? limit : Math.ceil(limit / 2));
+  let slotsToWait = 0;
+  while (excess > 0) excess -= counts[slotsToWait++] ?? Infinity;
+  const wait = Math.max(0, slotsToWait > 0 ? (slot + slotsToWait) * SLOT - now : 0, isUrgent ? 0 : urgent_until - now);
+  if (wait === 0) {
+    counts[SLOTS - 1] = (counts[SLOTS - 1] ?? 0) + 1;
+    return { wait, budget: { slot, counts, urgent_until } };
+  }
+  const until = now + wait + SECOND / 2;
+  return { wait, budget: isUrgent && until > urgent_until + SLOT ? { slot, counts, urgent_until: until } : undefined };
+}
+
+/** Counts one request. If that gives more than 0, the request must not be sent, and may be tried after that long. */
+export function waitForTurn(env: Env, isUrgent: boolean): Millis {
+  const limit = env.settings.fleet.api_requests_per_second;
+  if (limit === undefined) return 0;
+  try {
+    return env.store.transact((tx) => {
+      const { wait, budget } = spend(tx.getOrDrop(budgets, KEY), limit, isUrgent, env.now());
+      if (budget) tx.put(budgets, KEY, budget);
+      return wait;
+    });
+  } catch (error) {
+    if (error instanceof StorageConflict) return SLOT;
+    throw error;
+  }
+}

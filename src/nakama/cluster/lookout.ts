@@ -1,0 +1,69 @@
+import { type Millis, SECOND } from "../../util/time.js";
+import type { Ports } from "../ports.js";
+import type { Hearsay, Sighting } from "../sockets.js";
+import { peerIds } from "./nodes.js";
+
+export const PRESENCE = "presence";
+/** A round that some node has not answered by then is dropped. Its looks come round again by themselves. */
+const LONGEST_ROUND: Millis = 2 * SECOND;
+
+interface Round {
+  sightings: Set<string>;
+  looks: (() => void)[];
+}
+
+/** Lets a worker see the sockets of other nodes, without ever waiting for them. */
+export class Lookout {
+  private next: Round = { sightings: new Set(), looks: [] };
+  private open: (Round & { id: string; deadline: Millis }) | undefined;
+
+  constructor(private readonly ports: Ports) {}
+
+  /** Runs `look` now. If it wondered about a socket that is not here, runs it again once every node has answered. */
+  look(look: () => void): void {
+    const { sightings, looks } = this.next;
+    let wondered = false;
+    this.withHearsay(look, (sighting) => {
+      sightings.add(sighting);
+      wondered = true;
+      return undefined;
+    });
+    if (wondered) looks.push(look);
+  }
+
+  tick(): void {
+    const { ports, open, next } = this;
+    if (open) {
+      const answers = peerIds(ports.cache).map((peer) => ports.mail.answerOf(open.id, peer));
+      const isComplete = !answers.includes(undefined);
+      if (!isComplete && ports.now() < open.deadline) return;
+      this.open = undefined;
+      const seen = new Set(answers.flatMap((answer) => answer?.split("\n") ?? []));
+      const hearsay: Hearsay = (it) => (seen.has(it) ? true : isComplete && open.sightings.has(it) ? false : undefined);
+      for (const look of open.looks) this.withHearsay(look, hearsay);
+    } else if (next.looks.length > 0) {
+      const id = ports.mail.ask(peerIds(ports.cache), PRESENCE, [...next.sightings].join("\n"));
+      this.open = { ...next, id, deadline: ports.now() + LONGEST_ROUND };
+      this.next = { sightings: new Set(), looks: [] };
+    }
+  }
+
+  private withHearsay(look: () => void, hearsay: Hearsay): void {
+    const { sockets } = this.ports;
+    sockets.hearsay = hearsay;
+    try {
+      look();
+    } finally {
+      sockets.hearsay = undefined;
+    }
+  }
+}
+
+/** Those of the sightings that are true on this node. */
+export function answerRollCall({ sockets }: Ports, text: string): string {
+  const isHere = (line: string): boolean => {
+    const sighting: Sighting = JSON.parse(line);
+    return sockets.isHere(sighting);
+  };
+  return text.split("\n").filter(isHere).join("\n");
+}

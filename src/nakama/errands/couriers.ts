@@ -1,0 +1,148 @@
+import { messageOf } from "../../util/errors.js";
+import { type Millis, SECOND } from "../../util/time.js";
+import { holdsLease } from "../cluster/leases.js";
+import type { Ports } from "../ports.js";
+import { timeOfKey } from "../storage/collection.js";
+import { StorageDown } from "../storage/store.js";
+import { noteOutage } from "../workers/steadiness.js";
+import type { Role, Worker } from "../workers/worker.js";
+import { Board, type Job, type Outcome } from "./board.js";
+import { type ErrandHandler, type ErrandPlan, errands, handlersOf } from "./errand.js";
+import { LONGEST_LINE } from "./foreman.js";
+
+const STANDING_COURIERS = 4;
+const MOST_COURIERS = 64;
+const HIRED_AT_ONCE = 8;
+/** A courier that has been at one errand for this long is waiting on the network. */
+const BLOCKED_AFTER: Millis = 100;
+const DISMISSED_AFTER: Millis = 30 * SECOND;
+const LONGEST_TICK: Millis = SECOND;
+/** A request must be over, or nearly, before another node may evict this one and repeat the errand. */
+const LONGEST_MARGIN: Millis = 4 * SECOND;
+
+/** The errand may be somebody else's by now. */
+class Overtaken extends Error {}
+
+/**
+ * Each courier does one errand at a time, so a slow server holds up only the courier that called it. While all of them
+ * are blocked, more are started.
+ */
+export function courierRoles(ports: Ports, plan: ErrandPlan): Role[] {
+  let staffing = { count: 0, at: 0 };
+  const wanted = (): number => {
+    if (ports.now() - staffing.at >= BLOCKED_AFTER)
+      staffing = { count: holdsLease(ports, plan.role) ? couriersWanted(ports) : 0, at: ports.now() };
+    return staffing.count;
+  };
+  return Array.from({ length: MOST_COURIERS }, (_, index) => ({
+    name: `courier-${index + 1}`,
+    ticksPerSecond: 20,
+    isWanted: () => index < wanted(),
+    start: () => new Courier(ports, plan, index),
+  }));
+}
+
+function couriersWanted(ports: Ports): number {
+  const { cache } = ports;
+  const now = ports.now();
+  const count = cache.number("couriers") ?? STANDING_COURIERS;
+  let blocked = 0;
+  while (blocked < count && (cache.number(`courier_blocked_at:${blocked}`) || Infinity) <= now) blocked++;
+  if (blocked >= STANDING_COURIERS) cache.put("couriers_needed_at", now);
+  const isNeeded = now - (cache.number("couriers_needed_at") ?? 0) <= DISMISSED_AFTER;
+  const wanted =
+    blocked === count ? Math.min(MOST_COURIERS, count + HIRED_AT_ONCE) : isNeeded ? count : STANDING_COURIERS;
+  // Never lowered, since a dismissed courier works on until it hears of that.
+  if (wanted > (cache.number("most_couriers") ?? 0)) cache.put("most_couriers", wanted);
+  cache.put("couriers", wanted);
+  return wanted;
+}
+
+class Courier implements Worker {
+  private readonly board: Board;
+  private readonly handlers: Map<string, ErrandHandler>;
+  private line = "";
+  /** The keys of the line that may be free, the next last. */
+  private untried: string[] = [];
+  private readonly seenTaken = new Set<string>();
+  private lastDuration: Millis = 0;
+
+  constructor(
+    private readonly ports: Ports,
+    private readonly plan: ErrandPlan,
+    private readonly index: number,
+  ) {
+    this.board = new Board(ports.cache);
+    this.handlers = handlersOf(plan);
+  }
+
+  tick(): void {
+    const { ports, board } = this;
+    for (const end = ports.now() + LONGEST_TICK; ports.now() < end; ) {
+      this.readLine();
+      const key = this.untried.pop();
+      if (key === undefined) return;
+      const job = board.take(key, this.index, () => ports.cache.number("most_couriers") ?? MOST_COURIERS);
+      if (job === "contested") {
+        // The other may have let go as well. It is tried again after the rest, or on the next tick.
+        if (this.untried.unshift(key) === 1) return;
+        continue;
+      }
+      this.seenTaken.add(key);
+      if (job !== "taken") board.report(key, this.attend(key, job));
+    }
+  }
+
+  private readLine(): void {
+    const { line } = this.board;
+    if (line === this.line) return;
+    this.line = line;
+    const keys = this.board.keysIn(line);
+    this.untried = keys.filter((key) => !this.seenTaken.has(key)).reverse();
+    if (this.seenTaken.size > 4 * keys.length) this.seenTaken.clear();
+  }
+
+  private attend(key: string, job: Job): Outcome {
+    const { ports, plan, index } = this;
+    const began = ports.now();
+    const until = timeOfKey(key);
+    const waited = began - (until - plan.longestErrand() - LONGEST_LINE);
+    if (waited > LONGEST_LINE) return { type: "returned" };
+    ports.metrics.time("errand_delay_seconds", {}, waited);
+    // If the last errand was slow, so will this be.
+    ports.cache.put(
+      `courier_blocked_at:${index}`,
+      began + (this.lastDuration >= BLOCKED_AFTER / 2 ? 0 : BLOCKED_AFTER),
+    );
+    // A process that was paused wakes in the middle of its errands, and must not act on what it knew before.
+    ports.beforeHttp = (timeout) => {
+      const isOurs = holdsLease(ports, plan.role, Math.min(timeout, LONGEST_MARGIN)) && this.board.has(key);
+      if (!isOurs || ports.now() + timeout > until) throw new Overtaken();
+    };
+    try {
+      return this.run(key, job);
+    } catch (error) {
+      if (error instanceof Overtaken) return { type: "returned" };
+      if (!(error instanceof StorageDown)) return { type: "failed", message: messageOf(error) };
+      noteOutage(ports);
+      return { type: "left" };
+    } finally {
+      ports.beforeHttp = undefined;
+      this.lastDuration = ports.now() - began;
+      ports.cache.put(`courier_blocked_at:${index}`, 0);
+    }
+  }
+
+  private run(key: string, { kind, order }: Job): Outcome {
+    const handler = this.handlers.get(kind);
+    if (!handler) throw new Error("there is no such kind of errand");
+    if (handler.steps) return { type: "reported", report: handler.steps.run(order) };
+    const conclude = handler.run(Object(order));
+    this.ports.store.transact((tx) => {
+      if (!tx.get(errands, key)) return;
+      tx.remove(errands, key);
+      conclude(tx);
+    });
+    return { type: "left" };
+  }
+}

@@ -1,0 +1,86 @@
+import type { Millis } from "../../util/time.js";
+import { ringBell } from "../bell.js";
+import type { Ports } from "../ports.js";
+import { type Collection, timedKey } from "../storage/collection.js";
+import type { Transaction } from "../storage/transaction.js";
+
+/** Slow work, such as HTTP, that a courier will do at least once. Its key starts with the time when it is due. */
+export interface Errand {
+  kind: string;
+  args: object;
+  /** How often it has thrown. */
+  failures: number;
+  /** The id of the node that is doing it. It is then due again at the time when it counts as dropped. */
+  taken_by?: string;
+}
+
+export const errands: Collection<Errand> = { name: "odin_errands", format: 1 };
+export const ERRAND_BELL = "errands";
+
+/** Stores what came of an errand, in the transaction that removes it. To try again, it posts another. */
+export type Conclusion = (tx: Transaction) => void;
+
+/** For an errand that has nothing to store. */
+export const DONE: Conclusion = () => {};
+
+/**
+ * An errand that every game needs comes in three steps, so that the foreman can do the storage work of many in one
+ * transaction. Orders and reports travel as JSON.
+ */
+export interface Steps<Args, Order, Report> {
+  /** In the foreman. It only reads. */
+  brief(tx: Transaction, args: Args): Order;
+  /** In a courier, without storage. */
+  run(order: Order): Report;
+  prefetch(tx: Transaction, args: Args): void;
+  conclude(tx: Transaction, args: Args, report: Report): void;
+}
+
+export type ErrandHandler = { readonly kind: string } & (
+  | { readonly steps: Steps<object, unknown, unknown> }
+  | { readonly steps?: undefined; run(args: object): Conclusion }
+);
+
+/** Ties the arguments that an errand is posted with to those that its handler gets. */
+export class ErrandKind<Args extends object> {
+  constructor(readonly name: string) {}
+
+  post(ports: Ports, tx: Transaction, args: Args, delay: Millis = 0): void {
+    const errand = { kind: this.name, args, failures: 0 };
+    if (delay === 0 && ports.foreman?.hasRoom) ports.foreman.assign(tx, errand);
+    else schedule(ports, tx, errand, ports.now() + delay);
+  }
+
+  /** The courier reads and writes storage itself. */
+  handledBy(run: (args: Args) => Conclusion): ErrandHandler {
+    return { kind: this.name, run };
+  }
+
+  handledInSteps<Order, Report>(steps: Steps<Args, Order, Report>): ErrandHandler {
+    return { kind: this.name, steps };
+  }
+}
+
+export function schedule(ports: Ports, tx: Transaction, errand: Errand, due: Millis): void {
+  putErrand(ports, tx, { ...errand, taken_by: undefined }, due);
+  tx.afterCommit(() => ringBell(ports.cache, ERRAND_BELL));
+}
+
+export function putErrand({ crypto }: Ports, tx: Transaction, errand: Errand, due: Millis): string {
+  const key = timedKey(due, crypto.uuid());
+  tx.assumeAbsent(errands, key);
+  tx.put(errands, key, errand);
+  return key;
+}
+
+export interface ErrandPlan {
+  /** The leased role that the foreman is part of. Couriers run on the node that holds it. */
+  readonly role: string;
+  handlers(): readonly ErrandHandler[];
+  /** How long an errand can take, once it has begun. */
+  longestErrand(): Millis;
+}
+
+export function handlersOf(plan: ErrandPlan): Map<string, ErrandHandler> {
+  return new Map(plan.handlers().map((handler) => [handler.kind, handler]));
+}
