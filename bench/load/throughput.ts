@@ -6,6 +6,7 @@ const PLAYERS = 2000;
 const SERVERS = 1000;
 const SHARE = 0.9;
 const CALLS_AT_ONCE = 64;
+const PATIENCE_MS = 300_000;
 
 export interface Burst {
   playersPerSecond: number;
@@ -23,7 +24,13 @@ export async function burst(site: Site, route: Route, count: number, around?: ()
     const bot = bots[index];
     if (bot) await route.queue(bot, player);
   });
-  const served = site.until(() => bots.filter((bot) => route.results(bot) > 0).length >= wanted, 20);
+  let done = 0;
+  const served = new Promise<void>((resolve, reject) => {
+    for (const bot of bots) {
+      const hasResult = bot.until(() => route.results(bot) > 0 || undefined, PATIENCE_MS);
+      hasResult.then(() => ++done >= wanted && resolve(), reject);
+    }
+  });
   await Promise.race([served, queued.then(() => served)]);
   const result = { playersPerSecond: (wanted * 1000) / (performance.now() - began), cpu: site.cpu(before) };
   around?.();

@@ -3,8 +3,8 @@ import { Crypto } from "../nakama/crypto.js";
 import type { Context, Nakama } from "../nakama/host.js";
 import { SETTINGS_STAMP } from "../nakama/workers/worker.js";
 import { messageOf } from "../util/errors.js";
-import { loadSettings, type ReadFile, type Settings } from "./settings.js";
-import { readVariables } from "./variables.js";
+import { loadSettings, restoreSettings, type Settings } from "./settings.js";
+import { readVariables, type Variables } from "./variables.js";
 
 interface Loaded {
   stamp: string;
@@ -28,7 +28,7 @@ export class SettingsSource {
     const files = cache.text("settings_files");
     if (stamp === undefined || files === undefined) return loaded ? this.share(cache, loaded) : this.reload(ctx, nk);
     const texts = new Map<string, string>(JSON.parse(files));
-    const settings = build(ctx, nk, (path) => texts.get(path));
+    const settings = restoreSettings(variablesOf(ctx, nk), (path) => texts.get(path));
     this.loaded = { stamp, files, settings };
     return settings;
   }
@@ -36,7 +36,7 @@ export class SettingsSource {
   /** Reads the files again. If they hold a mistake it throws, and the settings stay as they were. */
   reload(ctx: Context, nk: Nakama): Settings {
     const texts = new Map<string, string>();
-    const settings = build(ctx, nk, (path) => {
+    const settings = loadSettings(variablesOf(ctx, nk), (path) => {
       const text = texts.get(path) ?? readFromDisk(nk, path);
       if (text !== undefined) texts.set(path, text);
       return text;
@@ -53,12 +53,9 @@ export class SettingsSource {
   }
 }
 
-function build(ctx: Context, nk: Nakama, readFile: ReadFile): Settings {
+function variablesOf(ctx: Context, nk: Nakama): Variables {
   const crypto = new Crypto(nk);
-  return loadSettings(
-    readVariables(ctx.env, (key, text) => crypto.hmacHex(key, text)),
-    readFile,
-  );
+  return readVariables(ctx.env, (key, text) => crypto.hmacHex(key, text));
 }
 
 function readFromDisk(nk: Nakama, path: string): string | undefined {

@@ -45,6 +45,13 @@ const QUEUE_NAME = /^[\w.-]{1,128}$/;
 
 /** Reads odin.json and the rule sets that it names. Throws a `FileError` for any mistake in them. */
 export function loadSettings(variables: Variables, readFile: ReadFile): Settings {
+  const settings = restoreSettings(variables, readFile);
+  // Reading the warnings compiles every rule set.
+  return { ...settings };
+}
+
+/** For files that have been loaded before. A VM compiles only the rule sets that it uses, and most use few. */
+export function restoreSettings(variables: Variables, readFile: ReadFile): Settings {
   const file = variables.configFile ?? DEFAULT_FILE;
   const text = readFile(file);
   if (text === undefined && variables.configFile !== undefined) {
@@ -65,10 +72,10 @@ export function loadSettings(variables: Variables, readFile: ReadFile): Settings
     playerHosting: config.player_hosting,
     scaling: config.scaling,
     subscriptions,
-    warnings: [
-      ...queues.flatMap((queue) => queue.ruleSet.warnings),
-      ...subscriptionWarnings(config.subscriptions, subscriptions),
-    ],
+    get warnings(): string[] {
+      const ofRules = queues.flatMap((queue) => queue.ruleSet.warnings);
+      return [...ofRules, ...subscriptionWarnings(config.subscriptions, subscriptions)];
+    },
   };
 }
 
@@ -81,21 +88,29 @@ function loadQueue(source: JsonSource, name: string, value: unknown, readFile: R
   if (config.hosting !== "fleet" && config.backfill === "automatic") {
     fail(source, [{ path: [...at, "backfill"], message: 'only a queue with hosting "fleet" can backfill.' }]);
   }
-  const ruleSet = compileRuleSet(ruleSetSource(source, [...at, "rule_set"], rule_set, readFile), {
-    requestTimeoutSeconds: config.request_timeout_seconds,
-  });
-  const declared = ruleSet.attributes.map((attribute) => attribute.name);
-  const storedAttributes = Object.entries(stored_attributes).map(([attribute, place]) => {
-    const path = [...at, "stored_attributes", attribute];
-    if (!declared.includes(attribute)) {
-      fail(source, [{ path, message: `the rule set has no such attribute. ${suggestName(attribute, declared)}` }]);
+  const storedAttributes = Object.entries(stored_attributes).map(
+    ([attribute, place]) =>
+      [attribute, checked(source, check(StoredAttribute, place, [...at, "stored_attributes", attribute]))] as const,
+  );
+  const compile = (): RuleSet => {
+    const ruleSet = compileRuleSet(ruleSetSource(source, [...at, "rule_set"], rule_set, readFile), {
+      requestTimeoutSeconds: config.request_timeout_seconds,
+    });
+    const declared = ruleSet.attributes.map((attribute) => attribute.name);
+    for (const [attribute] of storedAttributes.filter(([it]) => !declared.includes(it))) {
+      const message = `the rule set has no such attribute. ${suggestName(attribute, declared)}`;
+      fail(source, [{ path: [...at, "stored_attributes", attribute], message }]);
     }
-    return [attribute, checked(source, check(StoredAttribute, place, path))] as const;
-  });
+    return ruleSet;
+  };
+  let compiled: RuleSet | undefined;
   return {
     ...config,
     name,
-    ruleSet,
+    get ruleSet(): RuleSet {
+      compiled ??= compile();
+      return compiled;
+    },
     servers: servers === undefined ? undefined : checked(source, checkListQuery(servers, [...at, "servers"])).filter,
     storedAttributes: new Map(storedAttributes),
   };

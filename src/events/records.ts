@@ -18,7 +18,12 @@ export interface Delivery {
   last_error?: string;
 }
 
-export const deliveries: Collection<Delivery> = { name: "odin_deliveries", format: 1, followers: () => [DISPATCHER] };
+export const deliveries: Collection<Delivery> = {
+  name: "odin_deliveries",
+  format: 1,
+  about: ({ status, subscription, attempts }) => `${status}: to ${subscription}, tried ${attempts} times`,
+  followers: () => [DISPATCHER],
+};
 
 /** How a subscription's endpoint is doing. */
 export interface Endpoint {

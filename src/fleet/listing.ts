@@ -27,7 +27,8 @@ export function listFrom<T>(source: Source<T>, start: Position, limit: number): 
   let number = start.page;
   let total: number | undefined;
   let mayHaveShifted = start.afterId > 0;
-  for (let reads = 0; reads === 0 || source.hasTime(); reads++) {
+  // The first page read may hold nothing new, so a second is always read.
+  for (let reads = 0; reads < 2 || source.hasTime(); reads++) {
     const page = source.page(number);
     const servers = page.entries.flatMap((entry) => readServer(entry) ?? []).sort((a, b) => a.id - b.id);
     mayHaveShifted ||= total !== undefined && page.total < total;

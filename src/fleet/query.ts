@@ -65,7 +65,10 @@ export function checkListQuery(
   if (terms.length > MOST_TERMS)
     mistakes.push({ path: [...at, "Metadata"], message: `at most ${MOST_TERMS} values can be asked for.` });
   if (terms.some(({ value }) => value === undefined)) {
-    mistakes.push({ path: [...at, "Metadata"], message: "a list may hold only text, numbers, true, false and null." });
+    mistakes.push({
+      path: [...at, "Metadata"],
+      message: "a list may hold only text, numbers, true, false and null, and no list or object may be empty.",
+    });
   }
   const filter = {
     terms: terms.flatMap(({ path, value }) => (value === undefined ? [] : [{ path, value }])),
@@ -132,6 +135,9 @@ function fieldsOf(
 
 /** Nested objects and dotted keys both become paths; a list asks for each of its values. */
 function termsOf(value: unknown, path: string[]): { path: string[]; value: Scalar | undefined }[] {
+  // It would ask for nothing, and so let every server through.
+  if (path.length > 0 && typeof value === "object" && value !== null && Object.keys(value).length === 0)
+    return [{ path, value: undefined }];
   if (isObject(value))
     return Object.entries(value).flatMap(([key, part]) => termsOf(part, [...path, ...key.split(".")]));
   return (Array.isArray(value) ? value : [value]).map((part) => ({ path, value: isScalar(part) ? part : undefined }));

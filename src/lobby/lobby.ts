@@ -40,7 +40,13 @@ export interface Lobby {
   game_id?: string;
 }
 
-export const lobbies: Collection<Lobby> = { name: "odin_lobbies", format: 1, followers: () => [ATTENDANCE] };
+export const lobbies: Collection<Lobby> = {
+  name: "odin_lobbies",
+  format: 1,
+  about: ({ state, visibility, members, max_players }) =>
+    `${state}: ${visibility}, ${members.length} of ${max_players} members`,
+  followers: () => [ATTENDANCE],
+};
 
 /** By player. Every join writes it, so of two that race only one wins. It is removed with the member. */
 export const memberships: Collection<{ lobby_id: string }> = { name: "odin_lobby_members", format: 1 };

@@ -95,10 +95,8 @@ export function draftTicket(
 
 export function requireAdmissible(tx: Transaction, { queue, players }: Ticket): void {
   tx.prefetch(pauses, [queue]);
-  requireNotBeingPlaced(
-    tx,
-    players.map((player) => player.user_id),
-  );
+  const userIds = players.map((player) => player.user_id);
+  requireNotBeingPlaced(tx, userIds);
   requireNotPaused(tx, queue);
 }
 

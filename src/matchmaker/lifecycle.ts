@@ -44,7 +44,10 @@ export function applyEvent(
   return saved;
 }
 
-function measure(env: Env, { queue, status, started_at, ended_at }: Ticket): void {
+function measure(env: Env, { ticket_id, game_id, queue, status, status_reason, started_at, ended_at }: Ticket): void {
+  // A game that fails says so itself, once for all its tickets.
+  if (status === "FAILED" && game_id === undefined)
+    env.log.warn(`A ticket failed: ${status_reason}.`, { ticket_id, queue });
   if (status === "PLACING") env.metrics.time("ticket_wait_seconds", { queue }, env.now() - started_at);
   if (ended_at !== undefined) env.metrics.count("tickets_total", { queue, status });
 }

@@ -90,6 +90,7 @@ export interface Nakama {
     deletes: StorageDelete[],
     wallets: null,
   ): { storageWriteAcks: { version: string }[] };
+  sqlExec(query: string, parameters: number[]): unknown;
   localcacheGet(key: string): unknown;
   localcachePut(key: string, value: string | number, ttlSeconds?: number): void;
   localcacheDelete(key: string): void;

@@ -39,6 +39,8 @@ type Labels<Names> = Names extends readonly (infer Name extends string)[] ? Reco
 const NANOSECONDS = 1_000_000;
 
 export class Metrics {
+  private gauges: Map<string, [name: string, labels: Record<string, string>]> | undefined;
+
   constructor(private readonly nk: Nakama) {}
 
   count<Name extends keyof Kinds["counters"]>(name: Name, labels: Labels<Kinds["counters"][Name]>): void {
@@ -47,6 +49,13 @@ export class Metrics {
 
   gauge<Name extends keyof Kinds["gauges"]>(name: Name, labels: Labels<Kinds["gauges"][Name]>, value: number): void {
     this.nk.metricsGaugeSet(`odin_${name}`, labels, value);
+    this.gauges ??= new Map();
+    this.gauges.set(name + JSON.stringify(labels), [`odin_${name}`, labels]);
+  }
+
+  /** For a worker that ends. A gauge keeps its last value for ever, also when its work has moved to another node. */
+  zeroGauges(): void {
+    for (const [name, labels] of this.gauges?.values() ?? []) this.nk.metricsGaugeSet(name, labels, 0);
   }
 
   time<Name extends keyof Kinds["timers"]>(name: Name, labels: Labels<Kinds["timers"][Name]>, duration: Millis): void {

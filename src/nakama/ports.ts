@@ -1,4 +1,4 @@
-import type { Millis } from "../util/time.js";
+import { type Millis, SECOND } from "../util/time.js";
 import { Cache } from "./cache.js";
 import { Mail } from "./cluster/mail.js";
 import { Crypto } from "./crypto.js";
@@ -7,7 +7,6 @@ import type { Context, Logger, Nakama } from "./host.js";
 import { type HttpReply, type HttpRequest, sendRequest } from "./http.js";
 import { Log } from "./log.js";
 import { Metrics } from "./metrics.js";
-import { pause } from "./pause.js";
 import { Sockets } from "./sockets.js";
 import { Store } from "./storage/store.js";
 
@@ -47,8 +46,9 @@ export class Ports {
     return sendRequest(this.nk, request);
   }
 
+  /** Waits without using a core. Nakama's JavaScript has no sleep, so the database does the waiting. */
   pause(duration: Millis): void {
-    pause(this.nk, duration);
+    this.nk.sqlExec("SELECT pg_sleep($1)", [duration / SECOND]);
   }
 
   now(): Millis {

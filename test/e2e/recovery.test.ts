@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { openConsole } from "../../sandbox/nakama/index.js";
+import { matchmakerOf } from "../../src/game/matchmakers.js";
 import { scriptedServer } from "../support/scripted-server.js";
 import { DUEL, eventually, gameIn, ownStack, teams, ticketIn } from "../support/stack.js";
 
@@ -67,7 +68,7 @@ test("workers come back after a throw, after the keeper's, and after the local c
   const [waiting] = await stack.players(1);
   await waiting.rpc("odin_ticket_start", { queue: "duel" });
   await stack.admin("throw_in_workers", { keepers: false });
-  for (const role of ["matchmaker", "placer", "watcher", "courier-1"])
+  for (const role of [matchmakerOf("duel"), "placer", "watcher", "courier-1"])
     await eventually(() => stack.host.log()).toContain(`thrown on purpose in ${role}`);
   await (await stack.player()).rpc("odin_ticket_start", { queue: "duel" });
   await gameIn(waiting, "ACTIVE");
@@ -91,7 +92,8 @@ test("finished records expire, and one that was edited into nonsense blocks nobo
   await eventually(() => stack.host.log()).toContain(`odin_tickets/${ticket_id} is not in format 1`);
   await admin.deleteStorage("odin_tickets", ticket_id);
 
-  for (const bot of bots) await bot.rpc("odin_ticket_start", { queue: "duel" });
+  // The ticket that it was matched with waits on.
+  await bots[1].rpc("odin_ticket_start", { queue: "duel" });
   await stack.finish(await gameIn(bots[0], "ACTIVE"));
   await gameIn(bots[0], "ENDED");
   await stack.odin.removeServer(server.id);
@@ -105,7 +107,7 @@ test("finished records expire, and one that was edited into nonsense blocks nobo
     "servers",
     "errands",
     "inbox_placer",
-    "inbox_matchmaker",
+    `inbox_${matchmakerOf("duel")}`,
   ];
   const left = async () =>
     (

@@ -3,12 +3,13 @@ import { type Host, type HostKind, type HostOptions, startHost } from "../../san
 
 declare module "vitest" {
   interface ProvidedContext {
-    host: HostKind;
+    /** Absent in the unit project. */
+    host: HostKind | undefined;
     database: string | undefined;
   }
 }
 
 /** Starts the kind of host that this test's project is for, with empty storage. The caller stops it. */
 export function startTestHost(options: HostOptions): Promise<Host> {
-  return startHost(inject("host"), { database: inject("database"), ...options });
+  return startHost(inject("host") ?? "embedded", { database: inject("database"), ...options });
 }

@@ -5,7 +5,7 @@ import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
 import { afterAll, afterEach, beforeAll, expect, onTestFinished } from "vitest";
 import { asAdmin, Bot, callRpc } from "../../sandbox/bot.js";
-import { type Host, type HostSettings, openConsole } from "../../sandbox/nakama/index.js";
+import { type Console, type Host, type HostSettings, openConsole } from "../../sandbox/nakama/index.js";
 import {
   type Emulator,
   type EmulatorOptions,
@@ -55,6 +55,7 @@ export class Stack {
   /** Servers run the vendor guide's program unless a test says otherwise. This records what they were sent. */
   guide = guideServer();
   private folder = "";
+  private console: Console | undefined;
   private leftovers: (() => unknown)[] = [];
 
   constructor(private readonly options: StackOptions) {}
@@ -118,7 +119,11 @@ export class Stack {
 
   admin: Bot["rpc"] = (id, request) => callRpc(this.host, asAdmin(this.host), id, request);
   status = () => this.admin("odin_status", {});
-  stored = (collection: string) => openConsole(this.host).listStorage(collection);
+  stored = (collection: string) => {
+    // Signing in is slow on purpose.
+    this.console ??= openConsole(this.host);
+    return this.console.listStorage(collection);
+  };
 
   inject(fault: Fault) {
     const remove = this.odin.inject(fault);

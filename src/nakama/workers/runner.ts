@@ -43,6 +43,13 @@ class RoleRunner implements Runner {
   }
 
   tick(): boolean {
+    if (this.work()) return true;
+    const isReplaced = (announced(this.ports, this.role.name) ?? this.matchId) !== this.matchId;
+    if (!isReplaced) this.ports.metrics.zeroGauges();
+    return false;
+  }
+
+  private work(): boolean {
     const { ports, role } = this;
     const now = ports.now();
     if (ports.cache.text(SETTINGS_STAMP) !== this.settingsStamp) return false;

@@ -48,6 +48,10 @@ export function createNk(process: Process, vm: Pick<Vm, "task">): Nakama {
       if (fate === "lost_reply") throw new Error("unexpected EOF");
       return { storageWriteAcks: writes.map(({ value }) => ({ version: JSON.stringify(value) })) };
     },
+    sqlExec: (_query, [seconds = 0]) => {
+      reachStorage();
+      if (!clock.wait(seconds * 1000)) throw new Error("canceling statement");
+    },
     localcacheGet: (key) => {
       alive();
       const entry = cache.get(key);

@@ -26,6 +26,12 @@ const systemFunctions: HostFunctions = {
   metricsGaugeSet: (name, tags, value) =>
     void [text(name, "name"), textMap(tags, "tags"), typeof value === "number" || refuse("value", "a number")],
 
+  // The one statement that the module runs, to wait without using a core.
+  sqlExec(query, parameters): void {
+    if (query !== "SELECT pg_sleep($1)" || !Array.isArray(parameters)) throw lacks("nk.sqlExec");
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, Number(parameters[0]) * 1000);
+  },
+
   localcachePut(key, value, ttl): void {
     const seconds = maybe(whole, ttl, "ttl") ?? 0;
     if (seconds < 0) refuse("ttl", "0 or more");
