@@ -9,6 +9,7 @@ import { writePage } from "../dashboard/server/page.js";
 import manifest from "../package.json" with { type: "json" };
 import { buildModule } from "../sdk/esbuild/index.js";
 import { settingsSchema } from "./json-schemas.js";
+import { libraryModule, packagedLibrary } from "./library.js";
 
 /** Writes what package.json's `exports` and `bin` name. npm runs it before it packs, and on an install from git. */
 
@@ -53,8 +54,9 @@ await rm(LIB, { recursive: true, force: true });
 await mkdir(LIB, { recursive: true });
 await Promise.all([
   writeDeclarations(),
-  buildModule(),
-  build({ ...common, entryPoints: PORTABLE, platform: "neutral" }),
+  buildModule({ plugins: [packagedLibrary] }),
+  libraryModule().then((text) => writeFile(`${LIB}/index.js`, text)),
+  build({ ...common, entryPoints: { client: PORTABLE.client }, platform: "neutral" }),
   build({ ...common, entryPoints: FOR_NODE, platform: "node" }),
   build({
     ...common,

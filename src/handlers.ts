@@ -9,6 +9,7 @@ import { identify } from "./rpc/caller.js";
 import { authorize, perform, type Rpc, readPayload } from "./rpc/rpc.js";
 import { RPCS } from "./rpc/table.js";
 import { GRPC_CODES, messageOf, Refusal } from "./util/errors.js";
+import { own } from "./util/json.js";
 import { rolesOf } from "./workers.js";
 
 type Handler<Args extends unknown[], Result> = (ctx: Context, logger: Logger, nk: Nakama, ...args: Args) => Result;
@@ -35,7 +36,7 @@ export interface Handlers {
 }
 
 export function createHandlers(installation: Installation): Handlers {
-  const table = new Map<string, Rpc>(Object.entries(RPCS));
+  const table: Readonly<Record<string, Rpc>> = RPCS;
   const serve =
     <Args extends unknown[], Result>(run: (env: Env, ...args: Args) => Result): Handler<Args, Result> =>
     (ctx, logger, nk, ...args) => {
@@ -52,7 +53,7 @@ export function createHandlers(installation: Installation): Handlers {
   return {
     rpc: (id) =>
       serve((env, payload) => {
-        const definition = table.get(id);
+        const definition = own(table, id);
         if (!definition) throw new Refusal("not_found", `there is no RPC ${id}.`);
         const caller = identify(env);
         authorize(definition, caller);

@@ -18,6 +18,8 @@ export async function burst(site: Site, route: Route, count: number, around?: ()
   const bots = await site.connect(count);
   const players = duellists(count);
   const wanted = SHARE * count;
+  // Nakama makes its VMs on demand, once in its life.
+  if (route.config) await eachAtOnce(bots.slice(0, 500), 500, (bot) => bot.socket.rpc("odin_queue_list", "{}"));
   around?.();
   const [began, before] = [performance.now(), site.cpu()];
   const queued = eachAtOnce(players, CALLS_AT_ONCE, async (player, index) => {

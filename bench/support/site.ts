@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
+import connectTo from "postgres";
 import { asAdmin, Bot, callRpc } from "../../sandbox/bot.js";
 import { LOOPBACK } from "../../sandbox/nakama/host.js";
 import { type Host, type Postgres, startHost, startPostgres } from "../../sandbox/nakama/index.js";
@@ -55,6 +56,7 @@ export class Site {
         for (const bot of site.bots) bot.disconnect();
       });
       if (plan.config) await site.until(async () => (await site.idleServers()) === (plan.servers ?? 0));
+      await site.sql("analyze");
       return await work(site);
     } finally {
       await teardown.run();
@@ -70,6 +72,11 @@ export class Site {
     });
     this.bots.push(...bots);
     return bots;
+  }
+
+  async sql(statement: string): Promise<Record<string, unknown>[]> {
+    const sql = connectTo(`postgres://${this.host.database}`, { max: 1, fetch_types: false });
+    return [...(await sql.unsafe(statement).finally(() => sql.end()))];
   }
 
   cpu(since?: Cpu): Cpu {

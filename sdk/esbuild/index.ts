@@ -2,16 +2,8 @@ import { mkdir, readFile, realpath, writeFile } from "node:fs/promises";
 import { dirname, resolve } from "node:path";
 import { type BuildOptions, build, type OnEndResult, type OutputFile, type Plugin, type PluginBuild } from "esbuild";
 import { messageOf } from "../../src/util/errors.js";
+import { NAKAMA_OPTIONS } from "./options.js";
 import { addRegistrations } from "./registrations.js";
-
-/** Options under which a bundle boots in Nakama's engine. */
-const NAKAMA_OPTIONS = {
-  bundle: true,
-  format: "esm",
-  platform: "neutral",
-  mainFields: ["module", "main"],
-  target: "es2020",
-} as const satisfies BuildOptions;
 
 /** Many libraries read this, and Nakama has no `process`. */
 const DEFINES = { "process.env.NODE_ENV": '"production"' };

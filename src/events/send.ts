@@ -61,7 +61,7 @@ function conclude(
   replies: ReadonlyMap<string, HttpReply>,
 ): void {
   const now = env.now();
-  tx.prefetch(deliveries, replies.keys());
+  tx.prefetch(deliveries, [...replies.keys()]);
   const before = tx.get(endpoints, name) ?? NEW_ENDPOINT;
   const endpoint = { ...before, batches: before.batches.filter(({ id }) => id !== batch) };
   for (const [key, reply] of replies) {

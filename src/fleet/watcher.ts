@@ -114,11 +114,16 @@ class Watcher implements Worker {
     const now = this.env.now();
     const changes: [string, ListedServer | undefined][] = [];
     for (const [id, server] of listed) {
-      if (this.settled.get(id) === server) continue;
+      const last = this.settled.get(id);
+      if (last === server) continue;
       this.settled.set(id, server);
       const old = this.stored.get(id);
       const since = old && old.power === server.power && stateOf(old) === stateOf(server) ? old.since : now;
-      if (!old || fingerprint(old) !== fingerprint(server)) changes.push([id, { ...server, since }]);
+      // Storage reorders keys, so only a first sight needs the slow comparison.
+      const isSame = last
+        ? JSON.stringify(last) === JSON.stringify(server)
+        : old && fingerprint(old) === fingerprint(server);
+      if (!isSame) changes.push([id, { ...server, since }]);
     }
     if (isWhole) for (const id of this.stored.keys()) if (!listed.has(id)) changes.push([id, undefined]);
 

@@ -50,31 +50,35 @@ export function draftTicket(
 ): Ticket {
   const { ruleSet } = queue;
   const userIds = players.map((player) => player.user_id);
-  if (new Set(userIds).size < userIds.length) throw new Refusal("invalid_argument", "a player is in the ticket twice.");
+  if (userIds.length > 1 && new Set(userIds).size < userIds.length)
+    throw new Refusal("invalid_argument", "a player is in the ticket twice.");
   if (players.length > ruleSet.largestParty) {
     throw new Refusal(
       "invalid_argument",
       `the ticket has ${players.length} players, and queue ${queue.name} takes at most ${ruleSet.largestParty} together, since a party is never split.`,
     );
   }
-  const storedOf = readStoredAttributes(env, queue, userIds);
+  const storedOf = queue.storedAttributes.size > 0 ? readStoredAttributes(env, queue, userIds) : undefined;
   const asked = players.map(({ user_id, attributes, latencies }) => {
+    if (!storedOf) return { user_id, latencies, attributes };
     const stored = Object.entries(storedOf(user_id)).filter(
       ([name]) => !isTrusted || own(attributes, name) === undefined,
     );
-    return { user_id, latencies, attributes: Object.fromEntries([...Object.entries(attributes), ...stored]) };
+    return { user_id, latencies, attributes: { ...attributes, ...Object.fromEntries(stored) } };
   });
   const request = reviewed(env, { queue: queue.name, players: asked, query });
   if (ruleSet.needsLatencies && request.players.some((player) => Object.keys(player.latencies).length === 0)) {
     throw new Refusal("invalid_argument", `queue ${queue.name} matches by latency, so every player needs latencies.`);
   }
-  const wish = ["", "*"].includes(request.query?.trim() ?? "") ? undefined : request.query;
+  const wish = request.query === undefined || ["", "*"].includes(request.query.trim()) ? undefined : request.query;
   if (wish !== undefined) parseQuery(wish);
   const checked = request.players.map(
-    (player, index): TicketPlayer => ({
-      ...players[index],
-      ...player,
-      attributes: checkAttributes(ruleSet, player.attributes),
+    ({ user_id, attributes, latencies }, index): TicketPlayer => ({
+      user_id,
+      attributes: checkAttributes(ruleSet, attributes),
+      latencies,
+      username: players[index]?.username,
+      session_id: players[index]?.session_id,
     }),
   );
   const now = env.now();
@@ -111,9 +115,9 @@ export function openTicket(env: Env, tx: Transaction, ticket: Ticket): Saved<Tic
 
 /** The ticket as the studio's `checkTicket` wants it. That may change what the players bring, but not who they are. */
 function reviewed(env: Env, request: TicketRequest): TicketRequest {
-  const userIds = request.players.map((player) => player.user_id).join();
   const { checkTicket } = env.options;
   if (!checkTicket) return request;
+  const userIds = request.players.map((player) => player.user_id).join();
   const result = checkTicket(request, env.call) ?? request;
   if (result.queue !== request.queue || result.players.map((player) => player.user_id).join() !== userIds) {
     throw new Error("checkTicket may not change a ticket's queue or players.");

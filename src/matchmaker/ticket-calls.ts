@@ -69,9 +69,7 @@ export function startTicket(env: Env, request: StartRequest, starter: Starter): 
 function applicantsOf(env: Env, request: StartRequest, { userId, username, isAdmin }: Starter): Applicant[] {
   const applicant = (user_id: string): Applicant => {
     const own = request.players?.find((player) => player.user_id === user_id);
-    const attributes = Object.fromEntries(
-      [request.attributes, own?.attributes].flatMap((given) => Object.entries(given ?? {})),
-    );
+    const attributes = { ...request.attributes, ...own?.attributes };
     return { user_id, attributes, latencies: own?.latencies ?? request.latencies ?? {} };
   };
   if (request.party_id !== undefined) {

@@ -102,9 +102,11 @@ export class Sockets {
 /** Nakama would send `undefined` as null. Lists are not walked: they are the bulk of a roster, and hold none. */
 function withoutUndefined(object: JsonObject): JsonObject {
   const copy: JsonObject = {};
-  for (const key of Object.keys(object)) {
+  const keys = Object.keys(object);
+  for (let index = 0; index < keys.length; index++) {
+    const key = keys[index] ?? "";
     const value = object[key];
-    if (value !== undefined) copy[key] = isObject(value) ? withoutUndefined(value) : value;
+    if (value !== undefined) copy[key] = typeof value === "object" && isObject(value) ? withoutUndefined(value) : value;
   }
   return copy;
 }

@@ -70,9 +70,9 @@ function refuseUnstorable(value: unknown, depth: number): void {
   if (typeof value !== "object" || value === null) return;
   if (depth >= DEEPEST_NESTING)
     throw new Refusal("invalid_argument", `values are nested more than ${DEEPEST_NESTING} deep.`);
-  for (const [key, part] of Object.entries(value)) {
+  Object.keys(value).forEach((key) => {
     if (key === "__proto__") throw new Refusal("invalid_argument", '"__proto__" cannot be used as a key.');
     refuseUnstorable(key, depth);
-    refuseUnstorable(part, depth + 1);
-  }
+    refuseUnstorable(Reflect.get(value, key), depth + 1);
+  });
 }

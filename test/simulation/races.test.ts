@@ -1,5 +1,5 @@
 import { beforeAll, describe, expect, test } from "vitest";
-import { privateWrite } from "../../src/nakama/storage/transaction.js";
+import { privateWrite } from "../../src/nakama/storage/commit.js";
 import { play } from "./run.js";
 import { buildCore, type Core } from "./world/core.js";
 import type { RequestFate } from "./world/faults.js";

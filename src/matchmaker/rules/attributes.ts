@@ -32,32 +32,38 @@ export function checkAttributes(
   // A rule set that declares more than FlexMatch's ten must still be usable.
   const most = Math.max(LIMITS.attributes, ruleSet.attributes.length);
   // Those with a default are not counted, or a result of this function could fail when it is checked again.
-  const counts = (name: string): boolean => ruleSet.attributes.find((it) => it.name === name)?.default === undefined;
-  if (names.length > most && names.filter(counts).length > most) {
+  if (names.length > most && names.filter((name) => !hasDefault(ruleSet.attributes, name)).length > most) {
     throw new Refusal("invalid_argument", `a player has ${names.length} attributes; the limit is ${most}.`);
   }
   const checked = new Map<string, AttributeValue>();
-  for (const { name, type, default: fallback } of ruleSet.attributes) {
+  ruleSet.attributes.forEach(({ name, type, default: fallback }) => {
     const value = own(given, name) ?? fallback;
     if (value === undefined) {
       const declared = ruleSet.attributes.map((attribute) => attribute.name);
       const typo = names.find((other) => !declared.includes(other) && nearestName(other, [name]));
       refuse(name, `is missing and has no default${typo ? `. Is ${quote(typo)} a misspelling of it` : ""}`, !!typo);
     }
-    checked.set(
-      name,
-      readValue(type, value, (problem) => refuse(name, problem)),
-    );
-  }
-  for (const name of names.sort()) {
-    if (checked.has(name)) continue;
+    checked.set(name, isPlainly(type, value) ? value : readValue(type, value, (problem) => refuse(name, problem)));
+  });
+  names.sort().forEach((name) => {
+    if (checked.has(name)) return;
     const fail = (problem: string): never => refuse(name, problem);
     const problem = textProblem(name);
     if (problem) fail(`has a name that ${problem}`);
     const type = typeOf(given[name]) ?? fail("must be text, a number, a list of texts or an object of numbers");
     checked.set(name, readValue(type, given[name], fail));
-  }
+  });
   return Object.fromEntries(checked);
+}
+
+function hasDefault(attributes: readonly Attribute[], name: string): boolean {
+  return attributes.some((it) => it.name === name && it.default !== undefined);
+}
+
+/** The common case, which needs no copy. */
+function isPlainly(type: AttributeType, value: unknown): value is string | number {
+  if (type === "number") return typeof value === "number" && Math.abs(value) <= LIMITS.magnitude;
+  return type === "string" && typeof value === "string" && textProblem(value) === undefined;
 }
 
 /** A copy of `value` as `type`. `fail` gets the end of a sentence about the value. */

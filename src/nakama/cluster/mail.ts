@@ -2,7 +2,7 @@ import { messageOf } from "../../util/errors.js";
 import type { JsonObject } from "../../util/json.js";
 import type { Ports } from "../ports.js";
 import { timedKey } from "../storage/collection.js";
-import { privateWrite } from "../storage/transaction.js";
+import { privateWrite } from "../storage/commit.js";
 import { ownId, peerIds } from "./nodes.js";
 
 /** What one node tells another. All of it is hints, so a lost letter is not sent again. */

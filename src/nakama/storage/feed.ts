@@ -52,33 +52,34 @@ export class Feed implements Follower {
     if (!this.bell.hasRung(this.ports.now())) return;
     const { objects: notes, cursor } = store.page(inboxOf(this.role), NOTES_PER_TICK);
     if (cursor) this.bell.ringBy(0);
+    if (notes.length === 0) return;
 
     const changed = changedKeys(notes);
-    const found = new Map(store.read([...changed.values()]).map((object) => [idOf(object), object]));
-    for (const [id, { collection, key }] of changed) {
-      const object = found.get(id);
-      const record = object && { name: collection, version: object.version, value: plainCopy(object.value) };
+    store.read(Array.from(changed.values())).forEach(({ collection, key, version, value }) => {
+      changed.delete(`${collection}/${key}`);
+      const record = { name: collection, version, value: plainCopy(value) };
       store.memory.note(collection, key, record);
-      this.apply(collection, key, record?.value);
-    }
+      this.apply(collection, key, record.value);
+    });
+    changed.forEach(({ collection, key }) => {
+      store.memory.note(collection, key, undefined);
+      this.apply(collection, key, undefined);
+    });
     store.discard(notes);
   }
 }
 
 function changedKeys(notes: readonly StorageObject[]): Map<string, StorageKey> {
   const changed = new Map<string, StorageKey>();
-  for (const note of notes) {
-    const byCollection = note.value.changed;
-    for (const [collection, keys] of Object.entries(isObject(byCollection) ? byCollection : {})) {
-      for (const key of Array.isArray(keys) ? keys : []) {
-        const storageKey = { collection, key: String(key), userId: SYSTEM_USER };
-        changed.set(idOf(storageKey), storageKey);
+  notes.forEach(({ value: { changed: byCollection } }) => {
+    if (!isObject(byCollection)) return;
+    for (const collection in byCollection) {
+      const keys = byCollection[collection];
+      for (let index = 0; Array.isArray(keys) && index < keys.length; index++) {
+        const key = String(keys[index]);
+        changed.set(`${collection}/${key}`, { collection, key, userId: SYSTEM_USER });
       }
     }
-  }
+  });
   return changed;
-}
-
-function idOf({ collection, key }: StorageKey): string {
-  return `${collection}/${key}`;
 }

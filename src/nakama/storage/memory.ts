@@ -19,6 +19,10 @@ export class Memory {
     this.kinds.set(name, { keeps, records: new Map() });
   }
 
+  keeps(name: string): boolean {
+    return this.kinds.has(name);
+  }
+
   get(name: string, key: string): Found | undefined {
     return this.kinds.get(name)?.records.get(key);
   }
@@ -26,15 +30,15 @@ export class Memory {
   /** `undefined` forgets the record. */
   note(name: string, key: string, found: Found | undefined): void {
     const kind = this.kinds.get(name);
-    if (kind && found && holds(() => kind.keeps(found.value))) kind.records.set(key, found);
+    if (kind && found && holds(kind.keeps, found.value)) kind.records.set(key, found);
     else kind?.records.delete(key);
   }
 }
 
 /** A record that was edited by hand can make any code throw. */
-function holds(condition: () => boolean): boolean {
+function holds(condition: (value: object) => boolean, value: object): boolean {
   try {
-    return condition();
+    return condition(value);
   } catch {
     return false;
   }

@@ -11,9 +11,10 @@ import {
 } from "../host.js";
 import type { Ports } from "../ports.js";
 import { type Collection, isRecordOf, type Saved, timedKey } from "./collection.js";
+import { Commit, privateWrite } from "./commit.js";
 import { Memory } from "./memory.js";
 import { guardByTenure, requireTenure, Superseded, type Tenure, tenures } from "./tenure.js";
-import { type Change, privateWrite, Transaction } from "./transaction.js";
+import { Transaction } from "./transaction.js";
 
 const ATTEMPTS = 12;
 const BATCH_ATTEMPTS = 2;
@@ -115,6 +116,7 @@ export class Store {
     step: (tx: Transaction, item: Item) => void,
     onSkip?: (item: Item, message: string) => void,
   ): void {
+    if (items.length === 0) return;
     const run = (batch: readonly Item[]): void => {
       try {
         const work = (tx: Transaction): void => {
@@ -167,12 +169,12 @@ export class Store {
   /** Objects as Nakama gives them, in key order. Copying a value is the costly part, so that is left to the caller. */
   page(name: string, limit: number, cursor?: string): { objects: StorageObject[]; cursor: string | undefined } {
     const page = guarded(() => this.nk.storageList(SYSTEM_USER, name, limit, cursor));
-    return { objects: Array.from(page.objects ?? []), cursor: page.cursor || undefined };
+    return { objects: (page.objects ?? []).slice(), cursor: page.cursor || undefined };
   }
 
   /** Objects of any owner and collection. Missing ones are left out. */
   read(keys: StorageKey[]): StorageObject[] {
-    return keys.length === 0 ? [] : Array.from(guarded(() => this.nk.storageRead(keys)));
+    return keys.length === 0 ? [] : guarded(() => this.nk.storageRead(keys)).slice();
   }
 
   /** Deletes objects that were listed. False, with nothing deleted, if one of them has changed since. */
@@ -197,67 +199,56 @@ export class Store {
   }
 
   /** Whether the transaction used anything from memory. */
-  private forget(tx: Transaction): boolean {
-    const recalled = tx.recalled();
-    for (const { collection, key } of recalled) this.memory.note(collection, key, undefined);
+  private forget({ recalled }: Transaction): boolean {
+    for (const { collection, key } of recalled) this.memory.note(collection.name, key, undefined);
     return recalled.length > 0;
   }
 
   /** A record from memory that is only read gets the check that a fresh read would have been. */
-  private isCurrent(tx: Transaction): boolean {
-    const unguarded = tx.recalled().filter((it) => !it.isGuarded);
+  private isCurrent({ recalled }: Transaction): boolean {
+    const unguarded = recalled.filter((slot) => slot.state !== "changed");
     if (unguarded.length === 0) return true;
-    const stored = this.read(unguarded.map(({ collection, key }) => ({ collection, key, userId: SYSTEM_USER })));
-    const versions = new Set(stored.map(({ key, version }) => key + version));
-    return unguarded.every(({ key, version }) => versions.has(key + version));
+    const keys = unguarded.map(({ collection, key }) => ({ collection: collection.name, key, userId: SYSTEM_USER }));
+    const versions = new Set(this.read(keys).map(({ key, version }) => key + version));
+    return unguarded.every(({ key, found }) => versions.has(key + found?.version));
   }
 
-  private commit(tx: Transaction, discarded: readonly StorageDelete[] = []): boolean {
-    if (this.tenure && (tx.hasChanges || discarded.length > 0)) guardByTenure(tx, this.tenure);
-    if (!this.isCurrent(tx)) return false;
-    const { writes, deletes, changes, effects } = tx.toCommit();
-    const notes = this.notesFor(changes);
-    for (const [role, changed] of notes) {
-      const key = timedKey(this.ports.now(), this.nk.uuidv4());
-      writes.push(privateWrite(inboxOf(role), key, { format: INBOX_FORMAT, changed }));
-    }
-    const acks = this.write(writes, deletes.concat(discarded));
-    if (!acks) return false;
+  private commit(tx: Transaction, discarded?: readonly StorageDelete[]): boolean {
+    const { ports, remembered } = this;
+    if (this.tenure && (tx.changed.length > 0 || discarded)) guardByTenure(tx, this.tenure);
+    if (remembered && !this.isCurrent(tx)) return false;
+    if (tx.changed.length > 0 || discarded) {
+      const { writes, deletes, places, notes } = new Commit(tx.changed, this.follower?.role);
+      notes.forEach((changed, role) => {
+        const key = timedKey(ports.now(), this.nk.uuidv4());
+        writes.push(privateWrite(inboxOf(role), key, { format: INBOX_FORMAT, changed }));
+      });
+      const acks = this.write(writes, discarded ? deletes.concat(discarded) : deletes);
+      if (!acks) return false;
 
-    for (const role of notes.keys()) ringBell(this.ports.cache, role);
-    if (this.remembered) {
-      for (const { collection: name, key, value, write } of changes) {
-        this.remembered.note(name, key, value && { name, value, version: acks[write]?.version ?? "" });
-        this.follower?.apply(name, key, value);
+      notes.forEach((_, role) => void ringBell(ports.cache, role));
+      if (remembered) {
+        tx.changed.forEach(({ collection: { name }, key, value }, index) => {
+          if (!remembered.keeps(name)) return;
+          const place = places[index];
+          const live = place === undefined ? undefined : value;
+          remembered.note(name, key, live && { name, value: live, version: acks[place ?? 0]?.version ?? "" });
+          this.follower?.apply(name, key, live);
+        });
       }
     }
-    if (effects.length > 0) this.ports.mail.bundled(() => this.runEffects(effects));
+    if (tx.effects.length > 0) ports.mail.bundled(() => this.runEffects(tx.effects));
     return true;
   }
 
   private runEffects(effects: readonly (() => void)[]): void {
-    for (const effect of effects) {
+    for (let index = 0; index < effects.length; index++) {
       try {
-        effect();
+        effects[index]?.();
       } catch (error) {
         this.ports.log.error(`A change was stored, but telling of it failed: ${messageOf(error)}`);
       }
     }
-  }
-
-  /** For each other worker that follows a changed record: the changed keys, by collection. */
-  private notesFor(changes: readonly Change[]): Map<string, JsonObject> {
-    const notes = new Map<string, Record<string, string[]>>();
-    for (const { collection, key, followers } of changes) {
-      for (const role of followers) {
-        if (role === this.follower?.role) continue;
-        const note = notes.get(role) ?? {};
-        note[collection] ??= [];
-        note[collection].push(key);
-        notes.set(role, note);
-      }
-    }
-    return notes;
   }
 
   /** The new versions, in the order of the writes. `undefined` if the race was lost. */
