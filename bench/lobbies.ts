@@ -1,19 +1,15 @@
 import { randomUUID } from "node:crypto";
-import { writeFile } from "node:fs/promises";
-import { cpus, loadavg } from "node:os";
-import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
 import * as v from "valibot";
 import { asAdmin, Bot, callRpc } from "../sandbox/bot.js";
 import { LOOPBACK } from "../sandbox/nakama/host.js";
-import { findNakama, type Host, startHost } from "../sandbox/nakama/index.js";
-import { makeTempFolder } from "../sandbox/nakama/launch/janitor.js";
-import { Teardown } from "../sandbox/nakama/launch/teardown.js";
-import { startEmulator } from "../sandbox/odin/index.js";
+import type { Host } from "../sandbox/nakama/index.js";
 import { odinPlugin } from "../sdk/esbuild/index.js";
+import { header, median, row } from "./support/report.js";
+import { eachAtOnce, Site } from "./support/site.js";
 
-/** A find among many lobbies beside reading them all, and a burst of find-or-create. `npx tsx bench/lobbies.ts` */
+/** A find among many lobbies beside reading them all, and a burst of find-or-create. */
 
 const LOBBIES = 5000;
 const REPEATS = 9;
@@ -102,7 +98,7 @@ export async function buildProbe(outfile: string): Promise<void> {
 /** Makes `count` lobbies on a host that runs the probe, and searches them both ways, by turns. */
 export async function measureFind(host: Host, count: number, repeats: number): Promise<FindReadings> {
   const owners = Array.from({ length: count }, () => randomUUID());
-  await inParallel(owners, (user_id, index) =>
+  await eachAtOnce(owners, 4, (user_id, index) =>
     callRpc(host, asAdmin(host), "odin_lobby_create", {
       user_id,
       name: `Lobby ${index}`,
@@ -138,20 +134,9 @@ export async function measureFind(host: Host, count: number, repeats: number): P
   return readings;
 }
 
-async function inParallel<Item>(
-  items: readonly Item[],
-  run: (item: Item, index: number) => Promise<unknown>,
-): Promise<void> {
-  const queue = items.entries();
-  const work = async (): Promise<void> => {
-    for (const [index, item] of queue) await run(item, index);
-  };
-  await Promise.all([work(), work(), work(), work()]);
-}
-
 async function burst(host: Host, mode: string): Promise<void> {
   const bots: Bot[] = [];
-  await inParallel(Array.from({ length: CROWD }), async () => bots.push(await Bot.signUp(host)));
+  await eachAtOnce(Array.from({ length: CROWD }), 4, async () => bots.push(await Bot.signUp(host)));
   const request = { filters: ["mode = :mode"], params: { mode }, create: { max_players: 4, attributes: { mode } } };
   const start = performance.now();
   const joined = await Promise.all(bots.map((bot) => bot.rpc("odin_lobby_find_or_create", request)));
@@ -161,47 +146,30 @@ async function burst(host: Host, mode: string): Promise<void> {
 }
 
 function report(readings: FindReadings): void {
-  const median = (list: readonly Reading[], key: keyof Reading): number =>
-    list.map((it) => it[key]).sort((a, b) => a - b)[list.length >> 1] ?? Number.NaN;
+  const middle = (list: readonly Reading[], key: keyof Reading): number => median(list.map((it) => it[key]));
   const rows = [
     ["Reading every lobby", readings.all],
     ["Find, first in its VM", readings.cold],
     [`Find, after ${CHANGES} lobbies changed`, readings.changed],
     ["Find, nothing changed", readings.unchanged],
   ] as const;
-  console.log(
-    `\n| ${LOBBIES} lobbies | Median, ms | Times as fast | Found | Lobbies read | Shelves read | Stamps read |`,
-  );
-  console.log(`${"|---".repeat(7)}|`);
+  header(`${LOBBIES} lobbies`, "Median, ms", "Times as fast", "Found", "Lobbies read", "Shelves read", "Stamps read");
   for (const [name, list] of rows) {
-    const ratio = (median(readings.all, "ms") / median(list, "ms")).toFixed(1);
-    const counts = (["total", "lobbies", "shelves", "stamps"] as const).map((key) => median(list, key));
-    console.log(`| ${[name, median(list, "ms"), ratio, ...counts].join(" | ")} |`);
+    const ratio = (middle(readings.all, "ms") / middle(list, "ms")).toFixed(1);
+    row(
+      name,
+      middle(list, "ms"),
+      ratio,
+      ...(["total", "lobbies", "shelves", "stamps"] as const).map((key) => middle(list, key)),
+    );
   }
   console.log();
 }
 
-export async function benchLobbies(): Promise<void> {
-  if (!findNakama()) throw new Error("This benchmark needs real Nakama. Put `nakama` on PATH, or set NAKAMA_BIN.");
-  const teardown = new Teardown();
-  try {
-    const odin = await startEmulator();
-    teardown.add(() => odin.close());
-    const modules = makeTempFolder("bench");
-    teardown.add(modules.remove);
-    await buildProbe(join(modules.path, "index.js"));
-    await writeFile(join(modules.path, "odin.json"), JSON.stringify({ lobbies: { offline_seconds: 3600 } }));
-    const env = { ODIN_API_URL: odin.url, ODIN_APP_ID: String(odin.appId), ODIN_API_TOKEN: odin.token };
-    const host = await startHost("nakama", { modulesDir: modules.path, env });
-    teardown.add(() => host.stop());
-
+export async function lobbies(): Promise<void> {
+  await Site.use({ config: { lobbies: { offline_seconds: 3600 } }, writeModule: buildProbe }, async ({ host }) => {
     await burst(host, "on a new Nakama");
     report(await measureFind(host, LOBBIES, REPEATS));
     await burst(host, `among ${LOBBIES} others`);
-    console.log(`${cpus().length} cores (${cpus()[0]?.model}), load average ${loadavg()[0]?.toFixed(1)}.`);
-  } finally {
-    await teardown.run();
-  }
+  });
 }
-
-if (process.argv[1] === fileURLToPath(import.meta.url)) await benchLobbies();

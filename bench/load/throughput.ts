@@ -1,6 +1,6 @@
 import { header, median, ranged, row } from "../support/report.js";
 import { type Cpu, eachAtOnce, Site } from "../support/site.js";
-import { BARE, BY_RPC, DIRECT, duellists, type Route, STOCK } from "./routes.js";
+import { BARE, BY_RPC, CEILING, DIRECT, duellists, planOf, type Route, STOCK } from "./routes.js";
 
 const PLAYERS = 2000;
 const SERVERS = 1000;
@@ -19,7 +19,8 @@ export async function burst(site: Site, route: Route, count: number, around?: ()
   const players = duellists(count);
   const wanted = SHARE * count;
   // Nakama makes its VMs on demand, once in its life.
-  if (route.config) await eachAtOnce(bots.slice(0, 500), 500, (bot) => bot.socket.rpc("odin_queue_list", "{}"));
+  if (typeof route.config !== "string")
+    await eachAtOnce(bots.slice(0, 500), 500, (bot) => bot.socket.rpc("odin_queue_list", "{}"));
   around?.();
   const [began, before] = [performance.now(), site.cpu()];
   const queued = eachAtOnce(players, CALLS_AT_ONCE, async (player, index) => {
@@ -41,12 +42,14 @@ export async function burst(site: Site, route: Route, count: number, around?: ()
 }
 
 export async function throughput(repeats: number): Promise<void> {
-  const series = [BARE, BY_RPC, DIRECT, STOCK].map((route): { route: Route; runs: Burst[] } => ({ route, runs: [] }));
+  const series = [BARE, BY_RPC, DIRECT, STOCK, CEILING].map((route): { route: Route; runs: Burst[] } => ({
+    route,
+    runs: [],
+  }));
   // By turns, so that all meet the same load on the machine.
   for (let repeat = 0; repeat < repeats; repeat++) {
     for (const { route, runs } of series) {
-      const plan = { config: route.config, servers: route.config && SERVERS };
-      runs.push(await Site.use(plan, (site) => burst(site, route, PLAYERS)));
+      runs.push(await Site.use(planOf(route, SERVERS), (site) => burst(site, route, PLAYERS)));
     }
   }
   const baseline = median(series[0]?.runs.map((run) => run.playersPerSecond) ?? []);

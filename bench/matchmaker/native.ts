@@ -47,7 +47,8 @@ export class NativeMatchmaker {
     const beat = this.beat + Math.ceil((begun - this.beat) / this.interval) * this.interval;
     const tickets = await this.add(entries);
     const addTime = Date.now() - begun;
-    if (Date.now() >= beat - 200) throw new Error("Nakama began a pass before it had all tickets. Raise --interval.");
+    if (Date.now() >= beat - 200)
+      throw new Error("Nakama began a pass before it had all tickets. Raise INTERVAL_SECONDS.");
 
     await once(this.rig.news, "native", { signal: AbortSignal.timeout(2 * this.interval) });
     for (let heard = 0; heard < matches.length; await sleep(SILENCE_MS)) heard = matches.length;

@@ -18,8 +18,10 @@ const BUNDLE = fileURLToPath(new URL("../../build/index.js", import.meta.url));
 const SIGN_UPS_AT_ONCE = 20;
 
 export interface SitePlan {
-  /** odin.json. Without it, Nakama is bare: it runs a module that registers nothing. */
+  /** odin.json. Without it, the module is not ours. */
   config?: object;
+  /** Default: our bundle. */
+  writeModule?(file: string): Promise<void>;
   servers?: number;
   /** A server reports idle again this long after its hand-over. Default: never. */
   gameMs?: number;
@@ -79,6 +81,16 @@ export class Site {
     return [...(await sql.unsafe(statement).finally(() => sql.end()))];
   }
 
+  /** What is still in use after a garbage collection. */
+  async heapMb(): Promise<number> {
+    const { consolePort, console: login } = this.host;
+    const authorization = `Basic ${Buffer.from(`${login.username}:${login.password}`).toString("base64")}`;
+    const reply = await fetch(`http://${LOOPBACK}:${consolePort}/debug/pprof/heap?gc=1&debug=1`, {
+      headers: { authorization },
+    });
+    return Number(/# HeapAlloc = (\d+)/.exec(await reply.text())?.[1]) / 2 ** 20;
+  }
+
   cpu(since?: Cpu): Cpu {
     return {
       nakama: cpuMs(this.host.pid()) - (since?.nakama ?? 0),
@@ -131,20 +143,20 @@ async function addServers(odin: Emulator, { servers = 0, gameMs }: SitePlan, tea
 async function startNakama(
   odin: Emulator,
   postgres: Postgres,
-  { config }: SitePlan,
+  { config, writeModule = (file) => cp(BUNDLE, file) }: SitePlan,
   teardown: Teardown,
 ): Promise<Host> {
   const modules = makeTempFolder("bench");
   teardown.add(modules.remove);
-  const entry = join(modules.path, "index.js");
-  await (config ? cp(BUNDLE, entry) : writeFile(entry, "function InitModule() {}"));
+  await writeModule(join(modules.path, "index.js"));
   await writeFile(join(modules.path, "odin.json"), JSON.stringify(config ?? {}));
   const host = await startHost("nakama", {
     modulesDir: modules.path,
     database: postgres.address,
     env: { ODIN_API_URL: odin.url, ODIN_APP_ID: String(odin.appId), ODIN_API_TOKEN: odin.token },
     settings: { matchmakerIntervalSec: 1, maxTickets: 1000 },
-    onLog: (line) => /"level":"(error|fatal)"/.test(line) && console.error(line),
+    // Work that is cut off by the end of a run is no error.
+    onLog: (line) => /"level":"(error|fatal)"/.test(line) && !line.includes("context canceled") && console.error(line),
   });
   teardown.add(() => host.stop());
   return host;

@@ -16,20 +16,15 @@ export function ticketEntry(ticket: Ticket, { ruleSet, name }: Queue): Entry {
     attributes: checkAttributes(ruleSet, attributes),
     latencies,
   }));
-  const first = players[0];
-  let properties: Entry["properties"];
+  const latencies = Object.entries(players[0]?.latencies ?? {}).map(
+    ([place, ms]) => [LATENCY_PREFIX + place, ms] as const,
+  );
   return {
     id: ticket.ticket_id,
     startedAt: ticket.started_at,
     players,
     query: ticket.query === undefined ? undefined : parseQuery(ticket.query),
-    // Only another ticket's query reads these, and most pools have none.
-    get properties(): Entry["properties"] {
-      const latencies = (): [string, number][] =>
-        Object.entries(first?.latencies ?? {}).map(([place, ms]) => [LATENCY_PREFIX + place, ms]);
-      properties ??= Object.fromEntries([...scalarsOf(first?.attributes), ...latencies(), ["queue", name]]);
-      return properties;
-    },
+    properties: Object.fromEntries([...scalarsOf(players[0]?.attributes), ...latencies, ["queue", name]]),
   };
 }
 

@@ -1,8 +1,5 @@
-import { cpus, loadavg } from "node:os";
-import { Command } from "commander";
-import { numberBetween } from "../../cli/options.js";
-import { findNakama } from "../../sandbox/nakama/index.js";
 import type { Entry, Match } from "../../src/matchmaker/search/index.js";
+import { header, mean, median, ranged, row } from "../support/report.js";
 import type { Run } from "./module.js";
 import { NativeMatchmaker, type Pass } from "./native.js";
 import { type Rig, startRig } from "./rig.js";
@@ -11,25 +8,9 @@ import { DUEL, SCENARIOS, type Scenario, ticketsOf } from "./scenarios.js";
 const SIZES = [1000, 10_000];
 const COMPARED_SIZE = 1000;
 
-const { repeats, passes, interval, only } = new Command("bench")
-  .description("Times the matchmaker inside real Nakama, beside Nakama's own.")
-  .option("--repeats <count>", "runs of the engine for each figure", numberBetween(1, 99, "whole number"), 5)
-  .option("--passes <count>", "passes of Nakama's own matchmaker", numberBetween(0, 99, "whole number"), 3)
-  .option("--interval <seconds>", "between those passes", numberBetween(10, 600, "whole number"), 75)
-  .option("--only <scenario>", SCENARIOS.map(({ name }) => name).join(", "))
-  .parse()
-  .opts<{ repeats: number; passes: number; interval: number; only?: string }>();
-
-const mean = (values: readonly number[]): number => values.reduce((sum, value) => sum + value, 0) / values.length;
-const median = (values: readonly number[]): number => {
-  const sorted = values.toSorted((a, b) => a - b);
-  return mean(sorted.slice((sorted.length - 1) >> 1, (sorted.length >> 1) + 1));
-};
-const ranged = (times: readonly number[]): string =>
-  `${median(times)} (${Math.min(...times)} to ${Math.max(...times)})`;
-const row = (...cells: (string | number)[]): void => console.log(`| ${cells.join(" | ")} |`);
-const header = (...titles: string[]): void =>
-  console.log(`\n| ${titles.join(" | ")} |\n${"|---".repeat(titles.length)}|`);
+const RUNS_PER_PASS = 3;
+/** Between two passes of Nakama's own matchmaker: long enough to add every ticket. */
+const INTERVAL_SECONDS = 30;
 
 /** The mean, over matches, of the gap between the strongest team's mean and the weakest's. */
 function meanGap({ attribute }: Scenario, tickets: readonly Entry[], matches: readonly Match[]): string {
@@ -44,15 +25,15 @@ function meanGap({ attribute }: Scenario, tickets: readonly Entry[], matches: re
   return mean(gaps).toFixed(1);
 }
 
-async function compare(rig: Rig): Promise<void> {
+async function compare(rig: Rig, passes: number): Promise<void> {
   const tickets = ticketsOf(DUEL, COMPARED_SIZE);
-  const native = await NativeMatchmaker.connect(rig, tickets.length, interval);
+  const native = await NativeMatchmaker.connect(rig, tickets.length, INTERVAL_SECONDS);
   const theirs: Pass[] = [];
   const ours: Run[] = [];
   // By turns, so that both meet the same load on the machine.
   while (theirs.length < passes) {
     theirs.push(await native.pass(tickets));
-    while (ours.length < theirs.length * repeats) ours.push(await rig.run(DUEL.ruleSet, tickets));
+    while (ours.length < theirs.length * RUNS_PER_PASS) ours.push(await rig.run(DUEL.ruleSet, tickets));
   }
   native.disconnect();
   const [theirTimes, ourTimes] = [theirs.map(({ time }) => time), ours.map(({ time }) => time)];
@@ -65,7 +46,7 @@ async function compare(rig: Rig): Promise<void> {
   console.log(`Adding the tickets to Nakama's index took ${ranged(theirs.map(({ addTime }) => addTime))} ms more.`);
 }
 
-async function scale(rig: Rig, scenario: Scenario): Promise<void> {
+async function scale(rig: Rig, scenario: Scenario, repeats: number): Promise<void> {
   const series = SIZES.map((size): { tickets: Entry[]; runs: Run[] } => ({
     tickets: ticketsOf(scenario, size),
     runs: [],
@@ -91,32 +72,24 @@ async function scale(rig: Rig, scenario: Scenario): Promise<void> {
   }
 }
 
-const scenarios = SCENARIOS.filter(({ name }) => only === undefined || name === only);
-if (!findNakama() || scenarios.length === 0) {
-  console.error(
-    scenarios.length === 0
-      ? `There is no scenario "${only}". See --help.`
-      : "This needs real Nakama: put `nakama` on PATH, or set NAKAMA_BIN.",
-  );
-  process.exit(1);
-}
-const rig = await startRig(interval);
-try {
-  console.log(`${cpus().length} cores of ${cpus()[0]?.model}. Times are medians, with the range of all runs.`);
-  if (passes > 0) await compare(rig);
-  header(
-    "Scenario",
-    "Tickets",
-    "Time, ms",
-    "× 1,000",
-    "Last match, ms",
-    "Longest slice, ms",
-    "Steps",
-    "Matched",
-    "Mean gap",
-  );
-  for (const scenario of scenarios) await scale(rig, scenario);
-  console.log(`\nLoad average over the last 5 minutes: ${loadavg()[1]?.toFixed(1)}.`);
-} finally {
-  await rig.stop();
+/** Times the search alone inside real Nakama, beside Nakama's own matchmaker. */
+export async function engine(repeats: number): Promise<void> {
+  const rig = await startRig(INTERVAL_SECONDS);
+  try {
+    await compare(rig, repeats);
+    header(
+      "Scenario",
+      "Tickets",
+      "Time, ms",
+      "× 1,000",
+      "Last match, ms",
+      "Longest slice, ms",
+      "Steps",
+      "Matched",
+      "Mean gap",
+    );
+    for (const scenario of SCENARIOS) await scale(rig, scenario, repeats);
+  } finally {
+    await rig.stop();
+  }
 }

@@ -1,0 +1,73 @@
+import { randomUUID } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
+import { header, percentile, row } from "../support/report.js";
+import { type Cpu, eachAtOnce, Site } from "../support/site.js";
+import { waits } from "./latency.js";
+import { BARE, BY_RPC, duelConfig, planOf } from "./routes.js";
+
+const SETTLING_MS = 5000;
+const WATCHED_MS = 20_000;
+const PAIRS = 20;
+
+/** The share of one core that each part uses while nothing happens, in percent. */
+async function idleShare(site: Site): Promise<Cpu> {
+  await sleep(SETTLING_MS);
+  const before = site.cpu();
+  await sleep(WATCHED_MS);
+  const { nakama, postgres, bench } = site.cpu(before);
+  return {
+    nakama: (100 * nakama) / WATCHED_MS,
+    postgres: (100 * postgres) / WATCHED_MS,
+    bench: (100 * bench) / WATCHED_MS,
+  };
+}
+
+/** Tickets that can never match, each in a mode with others whose skill is too far off. */
+async function addWaiting(site: Site, from: number, to: number): Promise<void> {
+  const numbers = Array.from({ length: to - from }, (_, index) => from + index);
+  await eachAtOnce(numbers, 16, (number) => {
+    const attributes = { mode: `mode${number % 4}`, skill: number * 200 };
+    return site.admin("odin_ticket_start", { queue: "duel", user_id: randomUUID(), attributes });
+  });
+  const queued = "select 1 from storage where collection = 'odin_tickets' and value->>'status' = 'QUEUED' limit 1";
+  await site.until(async () => (await site.sql(queued)).length === 0, 1000);
+}
+
+async function withTickets(count: number): Promise<void> {
+  const plan = { config: duelConfig({ request_timeout_seconds: 3600 }), servers: PAIRS };
+  await Site.use(plan, async (site) => {
+    // So that the VMs which the calls need are not counted as the tickets' memory.
+    await eachAtOnce(Array.from({ length: 200 }), 16, () => site.admin("odin_queue_list", {}));
+    const [heap, before] = [await site.heapMb(), site.cpu()];
+    await addWaiting(site, 0, count);
+    const { nakama, postgres } = site.cpu(before);
+    const grown = (await site.heapMb()) - heap;
+    const idle = await idleShare(site);
+    const p95 = percentile(await waits(site, BY_RPC, PAIRS), 0.95);
+    row(count, ((nakama + postgres) / 1000).toFixed(1), grown.toFixed(0), idle.nakama.toFixed(1), p95.toFixed(0));
+  });
+}
+
+export async function growth(): Promise<void> {
+  header("Idle", "Nakama, % of a core", "PostgreSQL, %", "Heap, MB");
+  for (const [route, servers] of [
+    [BARE, 0],
+    [BY_RPC, 0],
+    [BY_RPC, 100],
+    [BY_RPC, 1000],
+  ] as const) {
+    await Site.use(planOf(route, servers), async (site) => {
+      const { nakama, postgres } = await idleShare(site);
+      const name = route === BARE ? "Bare Nakama" : `With the module and ${servers} servers`;
+      row(name, nakama.toFixed(1), postgres.toFixed(1), (await site.heapMb()).toFixed(0));
+    });
+  }
+  header(
+    "Waiting tickets",
+    "CPU to take them in, s",
+    "Heap grows by, MB",
+    "Nakama while they wait, %",
+    "p95 of a new pair, ms",
+  );
+  for (const count of [1000, 10_000]) await withTickets(count);
+}
