@@ -29,6 +29,9 @@ it.each([
   [{ Status: "a", status: "b" }, "status: Status is given twice"],
   [{ PerPage: 1001 }, "PerPage: expected a whole number from 0 to 1000"],
   [{ Metadata: { a: [{}] } }, "Metadata: a list may hold only"],
+  [{ Metadata: { a: [] } }, "no list or object may be empty"],
+  [{ Metadata: { a: 1, b: { c: {} } } }, "no list or object may be empty"],
+  [`{"Metadata":${'{"a":'.repeat(20_000)}1${"}".repeat(20_001)}`, "Metadata: values are nested more than 16 deep"],
   [{ Metadata: { a: Array(51).fill(1) } }, "Metadata: at most 50 values"],
 ])("a bad query is refused, and never lists everything (fault 3): %#", (query, message) => {
   expect(checkListQuery(query, []).mistakes.map(formatMistake)).toEqual([expect.stringContaining(message)]);

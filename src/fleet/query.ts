@@ -33,6 +33,7 @@ export interface ListQuery {
 
 export const MOST_PER_PAGE = 1000;
 const MOST_TERMS = 50;
+const LONGEST_PATH = 16;
 
 // Go writes a field that is not set as null or as its zero value.
 const word = v.pipe(
@@ -64,7 +65,9 @@ export function checkListQuery(
   const terms = termsOf(top("Metadata", group) ?? {}, []);
   if (terms.length > MOST_TERMS)
     mistakes.push({ path: [...at, "Metadata"], message: `at most ${MOST_TERMS} values can be asked for.` });
-  if (terms.some(({ value }) => value === undefined)) {
+  if (terms.some(({ path }) => path.length > LONGEST_PATH))
+    mistakes.push({ path: [...at, "Metadata"], message: `values are nested more than ${LONGEST_PATH} deep.` });
+  else if (terms.some(({ value }) => value === undefined)) {
     mistakes.push({
       path: [...at, "Metadata"],
       message: "a list may hold only text, numbers, true, false and null, and no list or object may be empty.",
@@ -135,6 +138,7 @@ function fieldsOf(
 
 /** Nested objects and dotted keys both become paths; a list asks for each of its values. */
 function termsOf(value: unknown, path: string[]): { path: string[]; value: Scalar | undefined }[] {
+  if (path.length > LONGEST_PATH) return [{ path, value: undefined }];
   // It would ask for nothing, and so let every server through.
   if (path.length > 0 && typeof value === "object" && value !== null && Object.keys(value).length === 0)
     return [{ path, value: undefined }];

@@ -23,6 +23,8 @@ export interface Rpc<
 }
 
 const DEEPEST_NESTING = 16;
+/** The longest list that any request takes. A schema would go through every item before it counted them. */
+const MOST_ITEMS = 2000;
 const WHO: Readonly<Record<Access, string>> = {
   admin: "admins. Call it with Nakama's HTTP key, or from the console's API explorer",
   player: "players. Call it with a player's session",
@@ -70,6 +72,8 @@ function refuseUnstorable(value: unknown, depth: number): void {
   if (typeof value !== "object" || value === null) return;
   if (depth >= DEEPEST_NESTING)
     throw new Refusal("invalid_argument", `values are nested more than ${DEEPEST_NESTING} deep.`);
+  if (Array.isArray(value) && value.length > MOST_ITEMS)
+    throw new Refusal("invalid_argument", `a list has ${value.length} items; none may have more than ${MOST_ITEMS}.`);
   Object.keys(value).forEach((key) => {
     if (key === "__proto__") throw new Refusal("invalid_argument", '"__proto__" cannot be used as a key.');
     refuseUnstorable(key, depth);

@@ -24,7 +24,12 @@ export function closedObject<const Entries extends v.ObjectEntries>(
 }
 
 export function oneOf<const Names extends readonly string[]>(names: Names): v.GenericSchema<Names[number]> {
-  return v.picklist(names, ({ input }) => `${describe(input)} is not valid. ${suggestName(String(input), names)}`);
+  // Not String(input), which throws for an object that has a key named toString.
+  return v.picklist(
+    names,
+    ({ input }) =>
+      `${describe(input)} is not valid. ${suggestName(typeof input === "string" ? input : describe(input), names)}`,
+  );
 }
 
 export function numberFrom(least: number, most: number): v.GenericSchema<number> {

@@ -120,7 +120,7 @@ test("an admin ends a running game, whose server comes back, and one that is sti
   await eventually(async () => (await stack.status()).fleet.servers.idle).toBe(1);
 });
 
-test("a reload takes effect without a restart, a bad file keeps the old settings, and waiting tickets survive", async () => {
+test("a reload takes effect without a restart, a bad file keeps the old settings, and tickets survive unless their queue is removed", async () => {
   const own = await ownStack({
     queues: { room: { rule_set: teams([3, 3]), hosting: "none" }, dropped: { rule_set: teams([3, 3]) } },
     limits: { tickets_per_minute: 2 },
@@ -141,5 +141,11 @@ test("a reload takes effect without a restart, a bad file keeps the old settings
   expect(await own.admin("odin_settings_reload", {})).toEqual({ queues: ["room", "fresh"], warnings: [] });
   const [newcomer] = await own.pair("fresh");
   for (const bot of [waiting, newcomer]) await gameIn(bot, "ACTIVE");
-  await ticketIn(orphan, "FAILED");
+  const queueGone = { status_reason: "not_found", status_message: "The queue no longer exists." };
+  expect(await ticketIn(orphan, "FAILED")).toMatchObject(queueGone);
+
+  await spammer.rpc("odin_ticket_start", { queue: "fresh" });
+  await own.writeFile("odin.json", "{}");
+  await own.admin("odin_settings_reload", {});
+  expect(await ticketIn(spammer, "FAILED")).toMatchObject(queueGone);
 });

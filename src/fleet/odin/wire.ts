@@ -48,7 +48,7 @@ export function readServer(raw: unknown): OdinServer | undefined {
 export function readPage(body: unknown): ServerPage | undefined {
   if (!isObject(body) || !Array.isArray(body.data)) return undefined;
   const { last_page, total } = isObject(body.meta) ? body.meta : { last_page: 1, total: body.data.length };
-  return { entries: body.data, lastPage: Number(last_page) || 1, total: Number(total) || 0 };
+  return { entries: body.data, lastPage: count(last_page) || 1, total: count(total) };
 }
 
 export function readDeployment(body: unknown): Deployment | undefined {
@@ -74,6 +74,10 @@ function readPort(port: JsonObject): OdinPort {
     targetPort: readPortNumber(port.targetPort) ?? 0,
     publishedPort: readPortNumber(port.publishedPort) ?? null,
   };
+}
+
+function count(value: unknown): number {
+  return typeof value === "number" ? value : Number(text(value)) || 0;
 }
 
 function text(value: unknown): string {

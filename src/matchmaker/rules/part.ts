@@ -127,7 +127,8 @@ export class Part {
   choice<T extends string>(choices: readonly T[]): T {
     const found = choices.find((choice) => choice === this.value);
     if (found !== undefined) return found;
-    const hint = choices.every((choice) => choice.length > 2) ? String(this.value) : "?".repeat(9);
+    const word = typeof this.value === "string" ? this.value : this.shown();
+    const hint = choices.every((choice) => choice.length > 2) ? word : "?".repeat(9);
     return this.fail(`cannot be ${this.shown()}. ${suggestName(hint, choices)}`);
   }
 
