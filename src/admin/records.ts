@@ -9,7 +9,8 @@ import { findQueue } from "../matchmaker/intake.js";
 import { hasPlayer, type Ticket, tickets } from "../matchmaker/ticket.js";
 import { TicketView, ticketView } from "../matchmaker/ticket-view.js";
 import type { Collection, Saved } from "../nakama/storage/collection.js";
-import { Refusal } from "../util/errors.js";
+import { StorageDown } from "../nakama/storage/store.js";
+import { messageOf, Refusal } from "../util/errors.js";
 import type { JsonObject } from "../util/json.js";
 import { anyObject, closedObject, integerFrom, oneOf, textOf, userId } from "../util/schema.js";
 import { isoTime } from "../util/time.js";
@@ -42,14 +43,9 @@ export function listTickets(
   request: v.InferOutput<typeof TicketListRequest>,
 ): v.InferOutput<typeof TicketList> {
   const name = request.queue === undefined ? undefined : findQueue(env, request.queue).name;
-  const { found, total } = oldest(
-    env,
-    tickets,
-    "started_at",
-    request.limit,
-    (value) => name === undefined || value.queue === name,
-  );
-  return { tickets: found.map(adminTicket), total };
+  const wanted = (value: JsonObject): boolean => name === undefined || value.queue === name;
+  const { found, total } = oldest(env, tickets, "started_at", request.limit, wanted, adminTicket);
+  return { tickets: found, total };
 }
 
 /** Live games, the oldest first. */
@@ -59,10 +55,10 @@ export function listGames(
 ): v.InferOutput<typeof GameList> {
   const wanted = (value: JsonObject): boolean =>
     (queue === undefined || value.queue === queue) && (state === undefined || value.state === state);
-  const { found, total } = oldest(env, games, "created_at", limit, wanted);
+  const { found, total } = oldest(env, games, "created_at", limit, wanted, adminGame);
   // A queue that a reload removed may still have games, so a name is a mistake only if it has none.
   if (queue !== undefined && total === 0) findQueue(env, queue);
-  return { games: found.map(adminGame), total };
+  return { games: found, total };
 }
 
 export function reportOnPlayer(
@@ -94,16 +90,18 @@ export function endGame(env: Env, { game_id }: v.InferOutput<typeof EndRequest>)
   });
 }
 
-function oldest<T extends object>(
+function oldest<T extends object, View>(
   env: Env,
   collection: Collection<T>,
   timeField: keyof T & string,
   limit: number,
   wanted: (value: JsonObject) => boolean,
-): { found: Saved<T>[]; total: number } {
+  viewOf: (record: Saved<T>) => View,
+): { found: View[]; total: number } {
   const times: { key: string; time: number }[] = [];
   env.store.scan(collection, (key, value) => {
-    if (wanted(value)) times.push({ key, time: Number(value[timeField]) });
+    const time = value[timeField];
+    if (typeof time === "number" && wanted(value)) times.push({ key, time });
   });
   // A typed array sorts five times faster in goja, and only the first few are needed.
   const latest = Float64Array.from(times, ({ time }) => time).sort()[limit - 1] ?? Infinity;
@@ -114,7 +112,16 @@ function oldest<T extends object>(
     .map(({ key }) => key);
   const found = env.store.transact((tx) => {
     tx.prefetch(collection, keys);
-    return keys.flatMap((key) => tx.get(collection, key) ?? []);
+    return keys.flatMap((key) => {
+      try {
+        const record = tx.get(collection, key);
+        return record ? [viewOf(record)] : [];
+      } catch (error) {
+        if (error instanceof StorageDown) throw error;
+        env.log.error(`Skipped ${collection.name}/${key}, which cannot be read: ${messageOf(error)}`);
+        return [];
+      }
+    });
   });
   return { found, total: times.length };
 }

@@ -28,7 +28,10 @@ export const StatusRequest = closedObject({ servers: v.optional(flag, false), se
 export function readStatus(env: Env, request: v.InferOutput<typeof StatusRequest>): v.InferOutput<typeof Status> {
   ensureKeeper(env);
   const live = { placing: 0, active: 0 };
-  env.store.scan(games, (_id, { state }) => void live[state === "PLACING" ? "placing" : "active"]++);
+  env.store.scan(games, (_id, { state }) => {
+    if (state === "PLACING") live.placing++;
+    else if (state === "ACTIVE") live.active++;
+  });
   const fleet = fleetStatus(env, request.servers);
   const maxEmptySec = observedMaxEmptySec(env);
   const nodes = nodeStatuses(env);

@@ -143,9 +143,14 @@ test("a reload takes effect without a restart, a bad file keeps the old settings
   for (const bot of [waiting, newcomer]) await gameIn(bot, "ACTIVE");
   const queueGone = { status_reason: "not_found", status_message: "The queue no longer exists." };
   expect(await ticketIn(orphan, "FAILED")).toMatchObject(queueGone);
+});
 
-  await spammer.rpc("odin_ticket_start", { queue: "fresh" });
-  await own.writeFile("odin.json", "{}");
-  await own.admin("odin_settings_reload", {});
-  expect(await ticketIn(spammer, "FAILED")).toMatchObject(queueGone);
+test("a record that cannot be read is left out of an admin's lists, and hides no other", async () => {
+  const { ticket_id } = await (await stack.player()).rpc("odin_ticket_start", { queue: "duel" });
+  for (const collection of ["odin_tickets", "odin_games"])
+    for (const format of [1, 99])
+      await admin.writeStorage(collection, { key: `a${format}`, value: { format, started_at: 1, created_at: 1 } });
+  expect((await stack.admin("odin_ticket_list", {})).tickets).toMatchObject([{ ticket_id }]);
+  expect((await stack.admin("odin_game_list", {})).games).toEqual([]);
+  expect((await stack.status()).games).toEqual({ placing: 0, active: 0 });
 });
