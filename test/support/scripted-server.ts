@@ -1,5 +1,6 @@
 import { createServer, type IncomingHttpHeaders } from "node:http";
 import { text } from "node:stream/consumers";
+import { onTestFinished } from "vitest";
 import type { ServerSpec } from "../../sandbox/odin/index.js";
 import { closeHttp, listen } from "../../sdk/server/listen.js";
 
@@ -33,4 +34,12 @@ export function scriptedServer(answer: (call: ControlCall) => Answer | Promise<A
     },
   };
   return { spec, calls, to: (path: string) => calls.filter((call) => call.path === path) };
+}
+
+/** The same with no server around it, for as long as the test lasts. */
+export async function scriptedEndpoint(answer?: Parameters<typeof scriptedServer>[0]) {
+  const { spec, ...script } = scriptedServer(answer);
+  const { ports, stop } = await spec.program({});
+  onTestFinished(stop);
+  return { ...script, url: `http://127.0.0.1:${ports.control_port}` };
 }

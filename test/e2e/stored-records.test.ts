@@ -1,0 +1,83 @@
+import { readdirSync } from "node:fs";
+import { fileURLToPath } from "node:url";
+import { build } from "esbuild";
+import { expect, test } from "vitest";
+import { odinPlugin } from "../../sdk/esbuild/index.js";
+import { timedKey } from "../../src/nakama/storage/collection.js";
+import { DEPLOYMENT_ID, FIXTURES, RECORDER, readSnapshot, snapshotSettings, stackOver } from "../support/records.js";
+import { scriptedEndpoint } from "../support/scripted-server.js";
+import { eventually, gameIn } from "../support/stack.js";
+
+const errorsIn = (log: string) => log.split("\n").filter((line) => /"level":"error"/.test(line));
+const failedWorkers = async (stack) => (await stack.status()).workers.filter(({ last_error }) => last_error);
+
+test.each(readdirSync(FIXTURES))("the module goes on from the snapshot %s", async (name) => {
+  const [control, events] = [await scriptedEndpoint(), await scriptedEndpoint()];
+  // Times move to the present, and the servers' addresses to one of this test's own.
+  const age = Date.now() - readSnapshot(name).scene.taken_at;
+  const { scene, records } = readSnapshot(name, (text) =>
+    text
+      .replace(/\b(0?)(1\d{12})\b/g, (_, zero, time) => zero + (Number(time) + age))
+      .replace(/http:\/\/127\.0\.0\.1:\d+/g, control.url),
+  );
+  const valuesOf = (collection: string) => records.filter((it) => it.collection === collection).map((it) => it.value);
+  const errands = records.filter(({ collection }) => collection === "odin_errands");
+  for (const errand of errands) errand.key = timedKey(Date.now(), errand.key.slice(-36));
+  const { outputFiles } = await build({
+    entryPoints: [fileURLToPath(RECORDER)],
+    outfile: "index.js",
+    write: false,
+    plugins: [odinPlugin()],
+  });
+  const ports = ["game_port", { name: "control_port", publishedPort: Number(new URL(control.url).port) }];
+  const stack = await stackOver(records, outputFiles[0].text, snapshotSettings(events.url), async ({ odin }) => {
+    for (const server of scene.odin_servers) await odin.addServer({ ...server, ports, program: null });
+    await odin.addDeployment({ id: DEPLOYMENT_ID, numInstances: 1, program: null });
+  });
+
+  const running = valuesOf("odin_games").find(({ game_id }) => game_id === scene.running_game_id);
+  expect((await stack.admin("odin_game_get", { user_id: running.players[0].user_id })).game).toMatchObject({
+    game_id: running.game_id,
+    state: "ACTIVE",
+    seed: running.seed,
+    connection_info: running.server.connection_info,
+  });
+  for (const { ticket_id, status } of valuesOf("odin_tickets_ended"))
+    expect(await stack.admin("odin_ticket_get", { ticket_id })).toMatchObject({ status });
+  for (const { lobby_id, owner_id } of valuesOf("odin_lobbies"))
+    expect(await stack.admin("odin_lobby_get", { user_id: owner_id })).toMatchObject({ lobby_id });
+  expect((await stack.admin("odin_lobby_find", { filters: ["map = 'dust' and level = 0.5"] })).total).toBe(1);
+  const [newcomer] = await stack.players(1);
+  const { join_code } = valuesOf("odin_lobbies").find(({ lobby_id }) => lobby_id === scene.lobby_id);
+  expect((await newcomer.rpc("odin_lobby_join", { join_code })).members).toHaveLength(3);
+  for (const { key: user_id } of records.filter(({ collection }) => collection === "odin_invitations"))
+    expect((await stack.admin("odin_invitation_list", { user_id })).invitations).toHaveLength(1);
+  await expect(newcomer.rpc("odin_ticket_start", { queue: "paused" })).rejects.toThrow(/is paused/);
+
+  await stack.server();
+  await newcomer.rpc("odin_ticket_start", { queue: "duel" });
+  const { game_id } = await gameIn(newcomer, "ACTIVE");
+  expect((await stack.admin("odin_ticket_get", { ticket_id: scene.waiting_ticket_id })).game.game_id).toBe(game_id);
+  const asked = valuesOf("odin_tickets").filter(({ proposal }) => proposal);
+  for (const { ticket_id } of asked) await stack.admin("odin_ticket_accept", { ticket_id, accept: true });
+  await eventually(() => stack.admin("odin_ticket_get", { ticket_id: asked[0].ticket_id })).toMatchObject({
+    status: "COMPLETED",
+  });
+
+  await eventually(() => control.calls.map(({ path, body }) => [path, body.match_id])).toEqual(
+    expect.arrayContaining([
+      ["/match/start", scene.placing_game_id],
+      ["/match/update", scene.running_game_id],
+      ["/match/finish", scene.ending_game_id],
+    ]),
+  );
+  await eventually(() => events.calls.map(({ headers }) => headers["webhook-id"])).toEqual(
+    expect.arrayContaining(valuesOf("odin_deliveries").map(({ event_id }) => event_id)),
+  );
+  const callback = valuesOf("odin_errands").find(({ kind }) => kind === "callback");
+  await eventually(stack.host.log).toContain(`Started ${callback.args.game.game_id}`);
+  const isLeft = ({ key, value }) => value.failures > 0 || errands.some((errand) => errand.key === key);
+  await eventually(async () => (await stack.stored("odin_errands")).filter(isLeft)).toEqual([]);
+  expect(await failedWorkers(stack)).toEqual([]);
+  expect(errorsIn(stack.host.log())).toEqual([]);
+});
