@@ -8,6 +8,8 @@ import { type Millis, SECOND } from "../../util/time.js";
 const SLOT: Millis = 100;
 /** A second, the slot that it begins in, and one for the way from here to ODIN. */
 const SLOTS = SECOND / SLOT + 2;
+/** A database that is always slow must not stop all requests. */
+const MOST_COUNTS = 3;
 
 export interface Budget {
   /** The newest slot of time, and how many requests each of the last few had, oldest first. */
@@ -44,16 +46,45 @@ export function spend(
   return { wait, budget: isUrgent && until > urgent_until + SLOT ? { slot, counts, urgent_until: until } : undefined };
 }
 
+/** Takes back a request that was counted in `slot` and not sent. */
+export function refund(budget: Budget, slot: number): Budget {
+  const place = SLOTS - 1 - (budget.slot - slot);
+  return { ...budget, counts: budget.counts.map((count, index) => (index === place ? count - 1 : count)) };
+}
+
+/** The errands that have had a turn, each known by its `beforeHttp`. */
+const begun = new WeakSet<object>();
+
 /** Counts one request. If that gives more than 0, the request must not be sent, and may be tried after that long. */
 export function waitForTurn(env: Env, isUrgent: boolean): Millis {
   const limit = env.settings.fleet.api_requests_per_second;
   if (limit === undefined) return 0;
+  const errand = env.beforeHttp;
+  let wait = takeTurn(env, limit, isUrgent);
+  // An errand that is held back starts over, so under a low limit one of several requests would never reach its last.
+  if (errand && begun.has(errand) && wait > 0 && wait <= SLOTS * SLOT) {
+    env.pause(wait);
+    wait = takeTurn(env, limit, isUrgent);
+  }
+  if (errand && wait === 0) begun.add(errand);
+  return wait;
+}
+
+/** A request that goes after a slow commit would be forgotten too soon, so it is counted again, at the later time. */
+function takeTurn(env: Env, limit: number, isUrgent: boolean): Millis {
+  let counted: number | undefined;
   try {
-    return env.store.transact((tx) => {
-      const { wait, budget } = spend(tx.getOrDrop(budgets, KEY), limit, isUrgent, env.now());
-      if (budget) tx.put(budgets, KEY, budget);
-      return wait;
-    });
+    for (let counts = 1; ; counts++) {
+      const { wait, budget } = env.store.transact((tx) => {
+        const stored = tx.getOrDrop(budgets, KEY);
+        const refunded = stored && counted !== undefined ? refund(stored, counted) : undefined;
+        const { wait, budget = refunded } = spend(refunded ?? stored, limit, isUrgent, env.now());
+        if (budget) tx.put(budgets, KEY, budget);
+        return { wait, budget };
+      });
+      if (wait > 0 || !budget || env.now() <= (budget.slot + 2) * SLOT || counts === MOST_COUNTS) return wait;
+      counted = budget.slot;
+    }
   } catch (error) {
     if (error instanceof StorageConflict) return SLOT;
     throw error;
