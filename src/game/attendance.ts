@@ -1,5 +1,6 @@
 import type { Env } from "../env.js";
 import { Lookout } from "../nakama/cluster/lookout.js";
+import { hasPeers } from "../nakama/cluster/nodes.js";
 import type { Collection, Saved } from "../nakama/storage/collection.js";
 import { Feed } from "../nakama/storage/feed.js";
 import type { Transaction } from "../nakama/storage/transaction.js";
@@ -67,7 +68,7 @@ export function watching<T extends object>(env: Env, watch: Watch<T>): Duty {
       agenda.set(key, Math.min(look, rollCall.deadline));
     };
 
-    const needsReview = (key: string): boolean => {
+    const needsReview = (key: string, isLast: boolean): boolean => {
       const rollCall = rollCalls.get(key);
       if (!rollCall) return false;
       const now = env.now();
@@ -77,12 +78,16 @@ export function watching<T extends object>(env: Env, watch: Watch<T>): Duty {
       const changed = rollCall.players.filter(
         ({ userId, isOnline }) => env.sockets.isOnline(userId, isOnline) !== isOnline,
       );
+      if (isDue && !isLast && hasPeers(env.cache)) {
+        // A player who seems to have run out of time may be back on another node.
+        if (rollCall.players.some((player) => !player.isOnline && !changed.includes(player))) return false;
+      }
       return isDue || changed.length > 0;
     };
 
-    const reviewAll = (due: readonly string[]): void =>
+    const reviewAll = (due: readonly string[], isLast: boolean): void =>
       env.store.transactEach(
-        due.filter(needsReview),
+        due.filter((key) => needsReview(key, isLast)),
         (tx, keys) => tx.prefetch(collection, keys),
         (tx, key) => {
           const record = tx.get(collection, key);
@@ -95,7 +100,7 @@ export function watching<T extends object>(env: Env, watch: Watch<T>): Duty {
     feed.follow(collection, note);
     return () => {
       const due = agenda.takeDue(env.now());
-      if (due.length > 0) lookout.look(() => reviewAll(due));
+      if (due.length > 0) lookout.look((isLast) => reviewAll(due, isLast));
     };
   };
 }

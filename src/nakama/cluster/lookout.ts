@@ -7,9 +7,12 @@ export const PRESENCE = "presence";
 /** A round that some node has not answered by then is dropped. Its looks come round again by themselves. */
 const LONGEST_ROUND: Millis = 2 * SECOND;
 
+/** `isLast`: the other nodes have had their time to answer. */
+type Look = (isLast: boolean) => void;
+
 interface Round {
   sightings: Set<string>;
-  looks: (() => void)[];
+  looks: Look[];
 }
 
 /** Lets a worker see the sockets of other nodes, without ever waiting for them. */
@@ -20,10 +23,10 @@ export class Lookout {
   constructor(private readonly ports: Ports) {}
 
   /** Runs `look` now. If it wondered about a socket that is not here, runs it again once every node has answered. */
-  look(look: () => void): void {
+  look(look: Look): void {
     const { sightings, looks } = this.next;
     let wondered = false;
-    this.withHearsay(look, (sighting) => {
+    this.withHearsay(look, false, (sighting) => {
       sightings.add(sighting);
       wondered = true;
       return undefined;
@@ -40,7 +43,7 @@ export class Lookout {
       this.open = undefined;
       const seen = new Set(answers.flatMap((answer) => answer?.split("\n") ?? []));
       const hearsay: Hearsay = (it) => (seen.has(it) ? true : isComplete && open.sightings.has(it) ? false : undefined);
-      for (const look of open.looks) this.withHearsay(look, hearsay);
+      for (const look of open.looks) this.withHearsay(look, true, hearsay);
     } else if (next.looks.length > 0) {
       const id = ports.mail.ask(peerIds(ports.cache), PRESENCE, [...next.sightings].join("\n"));
       this.open = { ...next, id, deadline: ports.now() + LONGEST_ROUND };
@@ -48,11 +51,11 @@ export class Lookout {
     }
   }
 
-  private withHearsay(look: () => void, hearsay: Hearsay): void {
+  private withHearsay(look: Look, isLast: boolean, hearsay: Hearsay): void {
     const { sockets } = this.ports;
     sockets.hearsay = hearsay;
     try {
-      look();
+      look(isLast);
     } finally {
       sockets.hearsay = undefined;
     }

@@ -64,7 +64,11 @@ class RoleRunner implements Runner {
         ensureKeeper(ports);
         if (this.worker) ports.store.requireRole();
       }
-      if (!this.worker && !role.isWanted) ports.store.takeRole(role.name);
+      if (!this.worker && !role.isWanted) {
+        ports.store.takeRole(role.name);
+        // If it was paused just now, it has taken the role from its rightful holder, and must not use it.
+        if (!holdsLease(ports, role.name)) return false;
+      }
       this.worker ??= role.start();
       this.worker.tick();
       this.failures = 0;
