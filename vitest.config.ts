@@ -4,6 +4,7 @@ import { findNakama } from "./sandbox/nakama/launch/nakama.js";
 import { HostReporter } from "./test/support/host-reporter.js";
 
 const onEveryHost = ["test/e2e/**/*.test.ts", "test/conformance/**/*.test.ts"];
+const faults = "test/faults/**/*.test.ts";
 const timeouts = { testTimeout: 60_000, hookTimeout: 60_000 };
 const hosts: HostKind[] = findNakama() ? ["embedded", "nakama"] : ["embedded"];
 
@@ -12,7 +13,8 @@ function hostProject(host: HostKind): TestProjectInlineConfiguration {
     test: {
       ...timeouts,
       name: host,
-      include: onEveryHost,
+      // They need real Nakama. Where there is none, they show as skipped.
+      include: host === hosts.at(-1) ? [...onEveryHost, faults] : onEveryHost,
       provide: { host },
       globalSetup: host === "nakama" ? ["test/support/global-setup.ts"] : [],
     },
@@ -30,7 +32,7 @@ export default defineConfig({
           ...timeouts,
           name: "unit",
           include: ["**/*.test.ts"],
-          exclude: [...configDefaults.exclude, ...onEveryHost],
+          exclude: [...configDefaults.exclude, ...onEveryHost, faults],
         },
       },
       ...hosts.map(hostProject),

@@ -1,0 +1,133 @@
+import { afterAll, beforeAll, expect, test } from "vitest";
+import { Bot } from "../../sandbox/bot.js";
+import { matchmakerOf } from "../../src/game/matchmakers.js";
+import { heard } from "../support/lobbies.js";
+import { DUEL, eventually, gameIn, ticketIn } from "../support/stack.js";
+import { Load } from "./load.js";
+import { adminOf, onRealNakama, Site } from "./site.js";
+
+const SPREAD = ["mode1", "mode2", "mode3", "mode4"];
+const CONFIG = {
+  queues: {
+    duel: { rule_set: DUEL },
+    ...Object.fromEntries(SPREAD.map((name) => [name, { rule_set: DUEL, hosting: "none" }])),
+  },
+  lobbies: { offline_seconds: 2 },
+  player_hosting: { host_offline_seconds: 0.5 },
+};
+
+onRealNakama("two nodes on one database", () => {
+  const site = new Site();
+  const bots: Bot[] = [];
+  beforeAll(async () => void (await site.start({ nodes: 2, servers: 4, config: CONFIG })));
+  afterAll(() => {
+    for (const bot of bots) bot.disconnect();
+    return site.stop();
+  });
+
+  /** A new player on each node. */
+  async function pair() {
+    const made = await Promise.all(site.nodes.map(async (node) => (await Bot.signUp(node)).connect()));
+    bots.push(...made);
+    return made;
+  }
+
+  test.each(["RPC", "stock"])("players meet by %s tickets, and each is told once by its own node", async (route) => {
+    const players = await pair();
+    for (const bot of players) {
+      if (route === "RPC") await bot.rpc("odin_ticket_start", { queue: "duel" });
+      else await bot.socket.addMatchmaker("*", 2, 2, { queue: "duel" });
+    }
+    const games = await Promise.all(players.map((bot) => gameIn(bot, "ACTIVE")));
+    expect(games[1]).toEqual({ ...games[0], seat_token: expect.any(String) });
+    expect(games[1].seat_token).not.toBe(games[0].seat_token);
+    await site.finish(games[0]);
+    for (const bot of players) {
+      await gameIn(bot, "ENDED");
+      const told = bot.tickets.filter(({ status }) => status === "COMPLETED").map(({ ticket_id }) => ticket_id);
+      expect(told).toHaveLength(1);
+      expect(bot.matches.map(({ ticket }) => ticket)).toEqual(route === "stock" ? told : []);
+    }
+  });
+
+  test("a lobby's members hear each other, and a player-hosted game gets a new host on the other node", async () => {
+    const [[a, b], [c, d]] = [await pair(), await pair()];
+    const { lobby_id } = await a.rpc("odin_lobby_create", { max_players: 4 });
+    for (const bot of [b, c, d]) await bot.rpc("odin_lobby_join", { lobby_id });
+    await heard(a, "joined", d);
+    const said = [await a.rpc("odin_lobby_send", { data: "hi" }), await b.rpc("odin_lobby_send", { data: "ho" })];
+    for (const bot of [a, b])
+      await eventually(() => new Set(bot.lobbies.flatMap(({ message }) => message ?? []))).toEqual(new Set(said));
+
+    // One on each node goes, so one of them is not where the worker is that watches. The two others must stay.
+    for (const bot of [c, d]) bot.disconnect();
+    for (const bot of [a, b])
+      await eventually(() => bot.lobbies.at(-1).lobby?.members.map(({ user_id, online }) => [user_id, online])).toEqual(
+        [
+          [a.userId, true],
+          [b.userId, true],
+        ],
+      );
+
+    await a.rpc("odin_lobby_start", { hosting: "player" });
+    await a.rpc("odin_game_host", { descriptor: "first" });
+    expect((await gameIn(b, "ACTIVE")).host).toEqual({ user_id: a.userId, term: 1, descriptor: "first" });
+    a.disconnect();
+    expect(await b.until(({ games }) => games.find(({ host }) => host?.term === 2)?.host.user_id)).toBe(b.userId);
+    await b.rpc("odin_game_host", { descriptor: "second" });
+    await b.rpc("odin_game_host", { finish: true });
+  });
+
+  test("queues spread evenly, and each forms matches", async () => {
+    const holders = async () => {
+      const all = await site.holders();
+      return SPREAD.map((queue) => all[matchmakerOf(queue)]).sort();
+    };
+    await eventually(holders).toEqual(["node1", "node1", "node2", "node2"]);
+    const meet = async (queue: string) => {
+      const players = await pair();
+      for (const bot of players) await bot.rpc("odin_ticket_start", { queue });
+      const games = await Promise.all(players.map((bot) => gameIn(bot, "ACTIVE")));
+      expect(games.map((game) => [game.queue, game.game_id])).toEqual(players.map(() => [queue, games[0].game_id]));
+    };
+    await Promise.all(SPREAD.map(meet));
+  });
+
+  test("either node explains a ticket, and a closed socket on either cancels it", async () => {
+    for (const bot of await pair()) {
+      const { ticket: ticket_id } = await bot.socket.addMatchmaker("*", 2, 2, { queue: "duel" });
+      await ticketIn(bot, "SEARCHING");
+      for (const node of site.nodes)
+        expect(await adminOf(node)("odin_ticket_explain", { ticket_id })).toHaveProperty("obstacles");
+      expect((await bot.rpc("odin_ticket_get", {})).status).toBe("SEARCHING");
+      bot.disconnect();
+      await eventually(async () => (await bot.rpc("odin_ticket_get", {})).status_reason).toBe("disconnected");
+    }
+  });
+
+  test.each([0, 1])("a reload on one node reaches the other (%i)", async (index) => {
+    const queue = `added${index}`;
+    await site.configure({ ...CONFIG, queues: { ...CONFIG.queues, [queue]: CONFIG.queues.mode1 } });
+    await adminOf(site.nodes[index])("odin_settings_reload", {});
+    const players = await pair();
+    for (const bot of players) await eventually(() => bot.rpc("odin_ticket_start", { queue })).toBeDefined();
+    for (const bot of players) expect((await gameIn(bot, "ACTIVE")).queue).toBe(queue);
+  });
+
+  test("after kill -9 of the placer's node under load, the other places games within 15 s", async () => {
+    const [doomed, heir] = site.nodes;
+    expect((await site.holders()).placer).toBe("node1");
+    const load = new Load(site, heir, 12);
+    await load.completes(12);
+    const killedAt = Date.now();
+    await doomed.kill();
+    // Well after the kill, so that no request of the dead node counts.
+    const firstStart = () => site.guide.starts.find(({ at }) => at > killedAt + 2000)?.at;
+    await eventually(firstStart).toBeDefined();
+    console.log(`The first game started ${firstStart() - killedAt} ms after the kill.`);
+    expect(firstStart() - killedAt).toBeLessThan(15_000);
+    await load.completes(12);
+    await load.end();
+    expect(new Set(Object.values(await site.holders(heir)))).toEqual(new Set(["node2"]));
+  });
+});
