@@ -2,10 +2,12 @@ import { expect, test } from "vitest";
 import type { Violation } from "./promises/referee.js";
 import { runSeed } from "./run.js";
 import { buildCore, type Edit } from "./world/core.js";
-import type { Scenario } from "./world/scenario.js";
+import { NODES, type Scenario } from "./world/scenario.js";
 
 /** Most are caught by the first few seeds. A search, unlike a fixed seed, survives changes to the module. */
 const MOST_SEEDS = 100;
+
+const TWO_NODES = NODES.slice(0, 2);
 
 /** `scenario` makes a rare race likelier, to save time. */
 const MUTATIONS: (Edit & { promise: Violation["promise"]; name: string; scenario?: Partial<Scenario> })[] = [
@@ -50,6 +52,7 @@ const MUTATIONS: (Edit & { promise: Violation["promise"]; name: string; scenario
     file: "nakama/sockets.ts",
     from: "socket.sessionId === sessionId)",
     to: "socket.sessionId === sessionId) || true",
+    scenario: { nodes: NODES.slice(0, 1), faults: [], pace: 80 },
   },
   {
     promise: 5,
@@ -58,6 +61,38 @@ const MUTATIONS: (Edit & { promise: Violation["promise"]; name: string; scenario
     from: '"version check failed")) return undefined;',
     to: '"version check failed")) return [];',
     scenario: { faults: ["slow_storage"], pace: 40 },
+  },
+  {
+    promise: 4,
+    name: "a notification stays on its own node",
+    file: "nakama/sockets.ts",
+    from: "there.\n    this.ports.mail.toAll(letter);",
+    to: "",
+    scenario: { nodes: TWO_NODES, faults: [] },
+  },
+  {
+    promise: 4,
+    name: "matchmaker_matched stays on its own node",
+    file: "nakama/sockets.ts",
+    from: "if (!this.deliver(letter)) this.ports.mail.toAll(letter);",
+    to: "this.deliver(letter);",
+    scenario: { nodes: TWO_NODES, faults: [], pace: 150 },
+  },
+  {
+    promise: 4,
+    name: "no other node is asked about its sockets",
+    file: "nakama/cluster/lookout.ts",
+    from: "if (wondered) looks.push(look);",
+    to: "",
+    scenario: { nodes: TWO_NODES, faults: [], pace: 400 },
+  },
+  {
+    promise: 5,
+    name: "a silent node is evicted too late",
+    file: "nakama/cluster/leases.ts",
+    from: "NAMESAKE_TIME : LEASE_TIME;",
+    to: "NAMESAKE_TIME : LEASE_TIME + 6000;",
+    scenario: { nodes: TWO_NODES, faults: ["long_death"], pace: 2000 },
   },
   {
     promise: 6,
@@ -88,6 +123,14 @@ const MUTATIONS: (Edit & { promise: Violation["promise"]; name: string; scenario
     to: "numInstances: numInstances + target }",
   },
   {
+    promise: 7,
+    name: "requests to ODIN are not counted",
+    file: "fleet/odin/rate.ts",
+    from: "if (budget) tx.put(budgets, KEY, budget);",
+    to: "",
+    scenario: { fleet: { api_requests_per_second: 2 } },
+  },
+  {
     promise: 8,
     name: "one courier does all errands",
     file: "nakama/errands/couriers.ts",
@@ -108,6 +151,7 @@ const MUTATIONS: (Edit & { promise: Violation["promise"]; name: string; scenario
     file: "fleet/odin/errors.ts",
     from: 'message.replaceAll(token, "[token]")',
     to: "message",
+    scenario: { faults: ["odin_error"] },
   },
 ];
 

@@ -4,7 +4,7 @@ import { play } from "./run.js";
 import { buildCore, type Core } from "./world/core.js";
 import type { RequestFate } from "./world/faults.js";
 import { GameServer } from "./world/game-server.js";
-import { scripted } from "./world/scenario.js";
+import { NODES, scripted } from "./world/scenario.js";
 import type { World } from "./world/world.js";
 
 /** Races that seeds meet too seldom to guard, each played step by step. */
@@ -60,6 +60,24 @@ test("a game goes on when its server restarted just before taking it", () => {
     world.run(5000);
     expect(world.referee.ledger.games.get(id).state).toBe("ACTIVE");
   });
+});
+
+test("a restarted server's first idle, landing on the hand-over, ends the game, which is a stated fault", () => {
+  const scenario = scripted({ servers: ["sdk"], gameTime: [8000, 8000], fleet: { refresh_seconds: 0.1 } });
+  const script = (world: World) => {
+    const [machine] = world.odin.present;
+    world.faults.fateOfRequest = ({ url }) => {
+      if (url.endsWith("/match/start"))
+        machine.write({ ...machine.metadata, instance_state: "idle", match_id: "", boot_id: world.random.uuid() });
+      return PROMPT;
+    };
+    // It answers at once, and its own `occupied` takes a while.
+    const poll = () => (machine.program.game ? slowDown() : world.clock.after(1, poll));
+    const slowDown = () => Object.assign(machine.program, { hangsUntil: world.clock.now + 600 });
+    poll();
+    create(world);
+  };
+  expect(() => play(core, scenario, script)).toThrow("was ended as server_restarted");
 });
 
 test("a worker that is replaced while it still runs hides nothing from its successor", () => {
@@ -135,5 +153,46 @@ describe("an idle that ODIN stores after its timeout", () => {
 
   test("ends the next game if it lands later, which is a stated limit", () => {
     expect(() => recallWithLateIdle(6000)).toThrow("expected 'ENDED' to be 'ACTIVE'");
+  });
+});
+
+test("a lobby keeps a member who comes back on any node just before their time is up", () => {
+  play(core, scripted({ nodes: NODES.slice(0, 2) }), (world) => {
+    const members = world.nodes.map((node) => [...world.players.values()].find((player) => player.node === node));
+    const stored = (id: string) => Object(world.storage.rows("odin_lobbies").get(id)?.value).members?.[0];
+    for (const player of members) {
+      player.connect();
+      const { lobby_id } = player.rpc("odin_lobby_create", { max_players: 2 }).value;
+      player.disconnect();
+      until(world, () => stored(lobby_id).offline_since);
+      world.run(stored(lobby_id).offline_since + 59_990 - world.clock.now);
+      player.connect();
+      world.run(1000);
+      expect(stored(lobby_id), player.node.name).toMatchObject({ user_id: player.id });
+      expect(stored(lobby_id).offline_since).toBeUndefined();
+      player.rpc("odin_lobby_leave");
+    }
+  });
+});
+
+test("under the lowest limit on requests, an errand of three still reaches its last", () => {
+  const fleet = { api_requests_per_second: 2, restart_after_failures: 1, placement_timeout_seconds: 30 };
+  play(core, scripted({ fleet }), (world) => {
+    // Only a restart mends it.
+    world.odin.present[0].program.refusesUntil = Infinity;
+    const id = create(world);
+    until(world, () => world.referee.ledger.games.get(id).state === "ACTIVE");
+  });
+});
+
+test("requests that go after slow commits do not pass the limit together with the next", () => {
+  play(core, scripted({ servers: ["guide", "guide", "guide"], fleet: { api_requests_per_second: 2 } }), (world) => {
+    let commits = 0;
+    world.faults.fateOfWrite = (writes) => {
+      if (writes.some(({ collection }) => collection === "odin_api_budget") && ++commits === 1) world.clock.wait(1100);
+      return undefined;
+    };
+    until(world, () => commits > 0);
+    for (const index of [0, 1, 2]) create(world, index);
   });
 });

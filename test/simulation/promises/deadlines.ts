@@ -1,15 +1,25 @@
+import { RECOVERY, TAKE_OVER_TIME } from "../world/faults.js";
+import type { Change } from "../world/storage.js";
 import type { World } from "../world/world.js";
 
-/** A worker rests for up to 5 s after an outage, and the sweeper for 3 s between its rounds. */
-const RECOVERY = 6000;
 const LATENESS = 2500;
+/** The sweeper rests for 3 s between its rounds. */
 const SWEEP_LATENESS = 7000;
 
 /** Whatever is due must happen soon, for as long as Nakama and its database run. ODIN and servers are no excuse. */
 export function checkDeadlines({ referee, clock, faults, storage }: World): void {
   const isLate = (due = Infinity, lateness = LATENESS) =>
     clock.now > Math.max(due, faults.calmSince + RECOVERY) + lateness;
-  for (const { ticket_id, status, deadline, proposal } of referee.ledger.liveTickets) {
+  for (const role of storage.rows("odin_leases").keys()) {
+    if (clock.now > Math.max(referee.workedAt.get(role) ?? 0, faults.shakenAt) + TAKE_OVER_TIME)
+      referee.fail(5, `No node has taken the work of the ${role}.`);
+  }
+  for (const { ticket_id, status, deadline, proposal, players } of referee.ledger.liveTickets) {
+    if (
+      status === "SEARCHING" &&
+      players.some(({ session_id = "" }) => isLate(referee.closedSockets.get(session_id)?.at))
+    )
+      referee.fail(4, `Ticket ${ticket_id} still searches long after its socket closed.`);
     if (status !== "PLACING" && isLate(Math.max(deadline, proposal?.deadline ?? 0), 2 * LATENESS))
       referee.fail(4, `Ticket ${ticket_id} is still ${status} after its deadline.`);
   }
@@ -26,5 +36,17 @@ export function checkDeadlines({ referee, clock, faults, storage }: World): void
   }
   for (const { key, value } of storage.rows("odin_errands").values()) {
     if (isLate(Number(key.slice(0, 14)))) referee.fail(8, `The errand ${value.kind} ${key} is held up by others.`);
+  }
+}
+
+/** An errand that finds no courier is put back as it was, and so never looks late. */
+export function checkCouriers({ referee, clock, faults }: World, changes: readonly Change[]): void {
+  if (clock.now <= faults.calmSince + RECOVERY + LATENESS) return;
+  const errands = changes.filter(({ collection }) => collection === "odin_errands");
+  const gist = (errand: Change["before"]) => JSON.stringify([errand?.kind, errand?.args]);
+  for (const { key, after } of errands) {
+    if (!after || after.taken_by || Number(key.slice(0, 14)) > clock.now) continue;
+    if (errands.some(({ before }) => before?.taken_by && before.kind === "hand_over" && gist(before) === gist(after)))
+      referee.fail(8, `The hand-over ${JSON.stringify(after.args)} found no courier.`);
   }
 }

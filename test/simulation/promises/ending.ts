@@ -19,7 +19,7 @@ const STANDING = [
 export function* leftovers(world: World): Generator<Violation> {
   const { referee, storage, odin, nodes } = world;
   const { ledger } = referee;
-  if (nodes.some((node) => !node.process)) yield { promise: 5, message: "a node is down." };
+  if (nodes.some((node) => !node.isUp)) yield { promise: 5, message: "a node is down." };
   for (const { ticket_id, status } of ledger.liveTickets)
     yield { promise: 4, message: `ticket ${ticket_id} is ${status}.` };
   for (const { game_id, state } of ledger.liveGames) yield { promise: 4, message: `game ${game_id} is ${state}.` };

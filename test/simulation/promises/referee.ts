@@ -1,11 +1,12 @@
 import type { GameReport } from "../../../src/index.js";
 import type { JsonObject } from "../../../src/util/json.js";
 import type { Result, Task } from "../world/node.js";
-import type { Machine } from "../world/odin.js";
+import { type Machine, ODIN_URL } from "../world/odin.js";
 import type { Change } from "../world/storage.js";
 import type { World } from "../world/world.js";
-import { checkDeadlines } from "./deadlines.js";
+import { checkCouriers, checkDeadlines } from "./deadlines.js";
 import { isLiveTicket, Ledger, usersOf } from "./ledger.js";
+import { News } from "./news.js";
 import { checkClaims, checkOutcomes, checkPlayers } from "./records.js";
 
 export const PROMISES = {
@@ -39,22 +40,29 @@ interface Call {
 export class Referee {
   violation: Violation | undefined;
   readonly ledger: Ledger;
+  readonly news: News;
   /** Servers for which no write has reached ODIN since they were claimed. */
   readonly unprovenClaims = new Set<string>();
   /** `<server> <game>` for each game that a server took. */
   readonly taken = new Set<string>();
   /** Tickets whose players were given to understand that they will get no game. */
   readonly toldOver = new Set<string>();
-  readonly closedAt = new Map<string, number>();
+  /** The same, where only one node can know. */
+  readonly disownedOn = new Map<string, string | undefined>();
+  readonly closedSockets = new Map<string, { at: number; node: string }>();
+  /** When each worker last reached storage. */
+  readonly workedAt = new Map<string, number>();
   readonly nativeGames = new Map<string, string>();
   readonly dueCallbacks = new Set<string>();
   readonly dueStops = new Set<string>();
   private readonly nativeWaits = new Map<string, number>();
   private readonly deleting: string[] = [];
+  private readonly odinRequests: number[] = [];
   private nextDeadlineCheck = 0;
 
   constructor(private readonly world: World) {
     this.ledger = new Ledger(world.storage);
+    this.news = new News(world);
   }
 
   fail(promise: Violation["promise"], message: string): void {
@@ -69,6 +77,11 @@ export class Referee {
     if (now < this.nextDeadlineCheck) return;
     this.nextDeadlineCheck = now + 250;
     checkDeadlines(this.world);
+    this.news.check();
+  }
+
+  onStorageCall({ name }: Task): void {
+    this.workedAt.set(name, this.world.clock.now);
   }
 
   onCommit(changes: readonly Change[], task: Task): void {
@@ -78,19 +91,28 @@ export class Referee {
       const { status, state, reason, status_reason, claim, kind, args, growth, game_id } = after;
       const gist = { status, state, reason: reason ?? status_reason, game_id, claim, kind, growth };
       world.note(
-        () => `${task.name}: ${collection}/${key} ${JSON.stringify(kind === "callback" ? gist : { ...gist, args })}`,
+        () =>
+          `${task.node} ${task.name}: ${collection}/${key} ${JSON.stringify(kind === "callback" ? gist : { ...gist, args })}`,
       );
     }
+    checkCouriers(world, changes);
     if (!changes.some(({ collection }) => /^odin_(tickets|games|claims)/.test(collection))) return;
     const commit = this.ledger.enter(changes);
     checkClaims(world, commit);
     checkPlayers(world, commit, task);
     checkOutcomes(world, commit, changes);
+    this.news.onCommit(commit);
   }
 
   onHttp(task: Task, url: string): void {
     const mayWait = task.for === "admin" || /^(courier|watcher)/.test(task.name);
     if (!mayWait) this.fail(8, `${task.name} waits for ${url}.`);
+    const { clock, scenario } = this.world;
+    const limit = scenario.fleet?.api_requests_per_second;
+    if (limit === undefined || !url.startsWith(ODIN_URL)) return;
+    if (clock.now - (this.odinRequests.at(-limit) ?? 0) < 1000)
+      this.fail(7, `ODIN was sent more than ${limit} requests in a second.`);
+    this.odinRequests.push(clock.now);
   }
 
   onOdinWrite(serverId: string): void {
@@ -169,16 +191,17 @@ export class Referee {
       if (this.ledger.tickets.get(ticket)?.status !== "COMPLETED") this.fail(4, `Ticket ${ticket} is not matched.`);
     }
     if (subject !== "odin_ticket") return;
-    // With storage down, a stock ticket's failure can only be told. It must then hold: see `toldOver`.
+    // With storage down, a stock ticket's failure can only be told. It must then hold: see `disownedOn`.
     const { clock, faults } = this.world;
     const isLastWord = content.status === "FAILED" && content.revision === 1 && clock.now <= faults.calmSince + 1000;
     if (!isLastWord) this.checkTicketView(4, content, userId);
     else if (this.ledger.tickets.get(String(content.ticket_id))?.game_id === undefined)
-      this.toldOver.add(String(content.ticket_id));
+      this.disownedOn.set(String(content.ticket_id), this.world.players.get(userId)?.node.name);
   }
 
   onStockTicket(id: string): void {
-    if (!this.ledger.tickets.has(id) && !this.toldOver.has(id)) this.fail(5, `Stock ticket ${id} was lost in silence.`);
+    if (!this.ledger.tickets.has(id) && !this.disownedOn.has(id))
+      this.fail(5, `Stock ticket ${id} was lost in silence.`);
   }
 
   onStockRemoved(id: string): void {
@@ -186,8 +209,8 @@ export class Referee {
     if (ticket && isLiveTicket(ticket)) this.toldOver.add(id);
   }
 
-  onSocketClosed(sessionId: string): void {
-    this.closedAt.set(sessionId, this.world.clock.now);
+  onSocketClosed(sessionId: string, node: string): void {
+    this.closedSockets.set(sessionId, { at: this.world.clock.now, node });
   }
 
   /** These players begin a new wait in Nakama's own matchmaker. A wait is named by its start. */

@@ -34,8 +34,17 @@ export class Clock {
       this.afterStep();
     }
     this.horizon = horizon;
-    if (!this.isStopped) this.now = until;
+    // Only a pause can have taken longer.
+    if (!this.isStopped) this.now = Math.max(this.now, until);
     return until === wanted;
+  }
+
+  /** Outlasts the waits around it, so those must be of the process that is paused. */
+  standStill(duration: number): void {
+    const { horizon } = this;
+    this.horizon = Infinity;
+    this.runUntil(() => false, duration);
+    this.horizon = horizon;
   }
 
   /** For the test itself, outside any VM. Unlike `wait`, it cuts nobody's wait short, and so may overshoot. */

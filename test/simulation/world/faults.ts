@@ -1,6 +1,6 @@
 import type { StorageWrite } from "../../../src/nakama/host.js";
 import type { Reply, Request } from "./network.js";
-import type { Task } from "./node.js";
+import type { NakamaNode, Task } from "./node.js";
 import { API_TOKEN } from "./odin.js";
 import type { World } from "./world.js";
 
@@ -25,7 +25,15 @@ export const FAULTS = [
   "server_restarts",
   "server_removed",
 ] as const;
-export type Fault = (typeof FAULTS)[number];
+/** Only for seeds with several nodes. */
+export const NODE_FAULTS = ["long_death", "pause", "pause_mid_step"] as const;
+export type Fault = (typeof FAULTS | typeof NODE_FAULTS)[number];
+export type Step = "before_storage" | "after_read" | "after_http";
+
+/** Another node must have taken a lost node's work by then. */
+export const TAKE_OVER_TIME = 15_000;
+/** A worker rests for up to 5 s after an outage. */
+export const RECOVERY = 6000;
 
 export type WriteFate = "crash_before" | "crash_after" | "lost_reply" | undefined;
 export interface RequestFate {
@@ -45,6 +53,8 @@ export class Faults {
   overPlanUntil = 0;
   /** Nakama and its database have run undisturbed since then. It lies in the future while one of them is down. */
   calmSince = 0;
+  /** The last blow, from which a take-over is timed. A node that is away for long is no excuse after it has gone. */
+  shakenAt = 0;
   cacheLostAt = 0;
 
   constructor(private readonly world: World) {}
@@ -58,8 +68,21 @@ export class Faults {
   }
 
   disturb(what: string, duration = 0): void {
-    this.world.note(() => `FAULT ${what}`);
-    this.calmSince = Math.max(this.calmSince, this.world.clock.now + duration);
+    this.unsettle(what, duration);
+    this.shakenAt = Math.max(this.shakenAt, this.world.clock.now + duration);
+  }
+
+  /** A node has just gone. Work may stand still until another node has taken it, or until one is back. */
+  noteAbsence(what: string, duration: number): void {
+    if (this.world.nodes.some((node) => node.isUp)) {
+      this.unsettle(what, Math.min(duration, TAKE_OVER_TIME - RECOVERY));
+      this.shakenAt = Math.max(this.shakenAt, this.world.clock.now);
+    } else this.disturb(what, duration);
+  }
+
+  noteReturn(what: string): void {
+    if (this.world.nodes.filter((node) => node.isUp).length > 1) this.unsettle(what, 0);
+    else this.disturb(what);
   }
 
   takeStorageDown(duration: number): void {
@@ -81,6 +104,10 @@ export class Faults {
     if (this.hits("odin_outage", 0.01)) this.odinDownUntil = soon();
     if (this.hits("plan_limit", 0.02)) this.overPlanUntil = soon();
 
+    if (nodes.every((node) => node.isUp) && this.hits("long_death", 0.02))
+      random.pick(nodes).crash(random.between(12_000, 22_000));
+    if (this.hits("pause", 0.01)) random.pick(nodes).pause(this.pauseTime());
+
     const machine = random.pick(odin.present);
     const { program } = machine;
     if (!program) return;
@@ -99,6 +126,12 @@ export class Faults {
     const { clock, random } = this.world;
     if (this.hits("slow_storage", 0.1)) clock.wait(random.between(1, random.chance(0.03) ? 800 : 60));
   }
+
+  /** A pause between what a VM has learnt and what it does about it. Couriers make few calls, so theirs count more. */
+  midStep = (node: NakamaNode, { name }: Task, _step: Step): void => {
+    if (!this.active.has("pause_mid_step")) return;
+    if (this.hits("pause_mid_step", name.startsWith("courier") ? 0.05 : 0.0005)) node.pause(this.pauseTime());
+  };
 
   fateOfWrite = (_writes: readonly StorageWrite[], _task: Task): WriteFate => {
     if (this.hits("crash_at_write", 0.006)) return this.world.random.pick(["crash_before", "crash_after"] as const);
@@ -132,6 +165,15 @@ export class Faults {
   lag = (): number => (this.hits("lagging_list", 0.8) ? this.world.random.between(500, 4000) : 0);
 
   orderDelay = (): number => this.world.random.between(20, this.hits("slow_orders", 0.5) ? 5000 : 1000);
+
+  private pauseTime(): number {
+    return this.world.random.between(500, this.world.random.pick([8000, 16_000, 30_000]));
+  }
+
+  private unsettle(what: string, duration: number): void {
+    this.world.note(() => `FAULT ${what}`);
+    this.calmSince = Math.max(this.calmSince, this.world.clock.now + duration);
+  }
 
   private hits(fault: Fault, probability: number): boolean {
     if (!this.active.has(fault) || !this.world.random.chance(probability)) return false;

@@ -17,7 +17,9 @@ export function httpRequest(world: World, request: Request, timeout: number): Ht
   const deadline = clock.now + timeout;
   const { there, back, lost, landsLate } = faults.fateOfRequest(request, timeout);
   if (landsLate !== undefined) clock.after(timeout + landsLate, () => odin.answer(request));
+  world.callers.push("request");
   clock.wait(there);
+  world.callers.pop();
   const isOdin = request.url.startsWith(ODIN_URL);
   const reply = lost === "request" ? "hang" : isOdin ? odin.answer(request) : odin.forward(request);
   const isSilent = reply === "hang" || lost === "late_reply";

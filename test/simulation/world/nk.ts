@@ -1,6 +1,7 @@
 import { createHmac } from "node:crypto";
 import { format } from "node:util";
 import type { Logger, Nakama } from "../../../src/nakama/host.js";
+import type { Step } from "./faults.js";
 import { httpRequest } from "./network.js";
 import type { Process, Vm } from "./node.js";
 
@@ -20,8 +21,15 @@ export function createNk(process: Process, vm: Pick<Vm, "task">): Nakama {
   const reachStorage = () => {
     alive();
     faults.beforeStorage();
+    faults.midStep(node, vm.task, "before_storage");
     alive();
     if (clock.now < faults.storageDownUntil) throw new Error("failed to connect to the database");
+    referee.onStorageCall(vm.task);
+  };
+  const handBack = <T>(step: Step, result: T): T => {
+    faults.midStep(node, vm.task, step);
+    alive();
+    return result;
   };
   const unused = () => {
     throw new Error("The simulation does not model this call.");
@@ -30,7 +38,7 @@ export function createNk(process: Process, vm: Pick<Vm, "task">): Nakama {
   return {
     storageRead: (keys) => {
       reachStorage();
-      return storage.read(keys);
+      return handBack("after_read", storage.read(keys));
     },
     storageList: (_userId, collection, limit, cursor) => {
       reachStorage();
@@ -69,7 +77,8 @@ export function createNk(process: Process, vm: Pick<Vm, "task">): Nakama {
     httpRequest: (url, method, _headers, body, timeout) => {
       alive();
       referee.onHttp(vm.task, url);
-      return httpRequest(world, { url, method, body: body === undefined ? {} : JSON.parse(body) }, timeout);
+      const request = { url, method, body: body === undefined ? {} : JSON.parse(body) };
+      return handBack("after_http", httpRequest(world, request, timeout));
     },
     matchCreate: (_module, params) => {
       alive();
@@ -82,7 +91,9 @@ export function createNk(process: Process, vm: Pick<Vm, "task">): Nakama {
       alive();
       for (const { userId, subject, content } of notifications) {
         referee.onNotification(userId, subject, content);
-        if (process.sockets.has(userId)) world.players.get(userId)?.hear(subject, content);
+        if (!process.sockets.has(userId)) continue;
+        referee.news.onHeard(userId, `${content.ticket_id} ${content.status}`);
+        world.players.get(userId)?.hear(subject, content);
       }
     },
     streamUserList: ({ mode, subject = "" }) => {
@@ -92,6 +103,8 @@ export function createNk(process: Process, vm: Pick<Vm, "task">): Nakama {
     streamSendRaw: ({ subject = "" }, envelope) => {
       alive();
       referee.onNotification(subject, "envelope", { ...envelope });
+      const { ticket } = Object(envelope).matchmaker_matched;
+      if (process.sockets.has(subject)) referee.news.onHeard(subject, `${ticket} matchmaker_matched`);
     },
     // Tokens are left readable, so that the referee can tell whose they are.
     authenticateTokenGenerate: (userId, _name, _expiry, vars) => ({

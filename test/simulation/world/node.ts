@@ -13,6 +13,7 @@ export interface Task {
   name: string;
   for: "worker" | "player" | "server" | "admin";
   since: number;
+  node: string;
 }
 
 export type Caller = Pick<Context, "userId" | "username" | "sessionId" | "vars">;
@@ -20,7 +21,7 @@ export type Result<T> = { value: T; error?: undefined } | { value?: undefined; e
 
 /** One JavaScript VM, with an installation of its own. */
 export class Vm {
-  task: Task = { name: "init", for: "admin", since: 0 };
+  task: Task = { name: "init", for: "admin", since: 0, node: "" };
   readonly odin: Odin;
   readonly handlers: Handlers;
   readonly logger: Logger;
@@ -45,6 +46,8 @@ export class Process {
   readonly sockets = new Map<string, Presence>();
   readonly parties = new Map<string, string[]>();
   readonly freeVms: Vm[] = [];
+  /** While it is paused: the ticks that have come due. */
+  frozen: (() => void)[] | undefined;
 
   constructor(readonly node: NakamaNode) {}
 
@@ -53,21 +56,23 @@ export class Process {
     const { clock } = world;
     const vm = new Vm(this);
     const ctx = { env: ENV, node: name, matchId: `${world.random.uuid()}.${name}` };
-    vm.task = { name: String(params.role), for: "worker", since: clock.now };
+    vm.task = { name: String(params.role), for: "worker", since: clock.now, node: name };
     const { tickRate } = vm.handlers.matchInit(ctx, vm.logger, vm.nk, params);
     this.matches.add(ctx.matchId);
     const period = Math.round(1000 / tickRate);
     const lastTick = (world.scenario.maxEmptySec ?? Infinity) * tickRate;
     let ticks = 0;
     const tick = () => {
-      if (!this.isAlive) return;
+      if (!this.isAlive || this.frozen?.push(tick)) return;
       vm.task.since = clock.now;
       let goesOn = false;
+      world.callers.push(this);
       try {
         goesOn = vm.handlers.matchLoop(ctx, vm.logger, vm.nk, null, ticks, {}) !== null;
       } catch (error) {
         if (this.isAlive) world.referee.fail(5, `The ${vm.task.name} threw, which ends its match: ${error}`);
       }
+      world.callers.pop();
       if (goesOn && ++ticks < lastTick) clock.after(Math.max(1, vm.task.since + period - clock.now), tick);
       else this.matches.delete(ctx.matchId);
     };
@@ -85,9 +90,13 @@ export class NakamaNode {
     readonly name: string,
   ) {}
 
+  get isUp(): boolean {
+    return this.process !== undefined && !this.process.frozen;
+  }
+
   start(): void {
     this.process = new Process(this);
-    this.world.faults.disturb(`${this.name} starts`);
+    this.world.faults.noteReturn(`${this.name} starts`);
     const { error } = this.invoke("init", "admin", {}, (vm, ctx) => vm.odin.init(ctx, vm.logger, vm.nk));
     if (error !== undefined) this.crash();
   }
@@ -96,8 +105,30 @@ export class NakamaNode {
     if (!this.process) return;
     this.process.isAlive = false;
     this.process = undefined;
-    this.world.faults.disturb(`${this.name} is killed`, downFor);
+    this.world.faults.noteAbsence(`${this.name} is killed`, downFor);
     this.world.clock.after(downFor, () => this.start());
+  }
+
+  /**
+   * Stops the process where it stands, and returns once it has woken. On one thread that can be done only while no
+   * other process is in a call. A request that has left must also have arrived, since a pause would not delay it.
+   */
+  pause(duration: number): boolean {
+    const { process, world } = this;
+    const { clock, faults, random, callers } = world;
+    if (!process || process.frozen || callers.some((caller) => caller !== process)) return false;
+    const frozen: (() => void)[] = [];
+    process.frozen = frozen;
+    faults.noteAbsence(`${this.name} is paused for ${duration} ms`, duration);
+    callers.push("pause");
+    clock.standStill(duration);
+    process.frozen = undefined;
+    faults.noteReturn(`${this.name} wakes`);
+    // Its VMs wake in any order.
+    for (const tick of frozen) clock.after(random.between(0, 20), tick);
+    clock.standStill(random.pick([0, 0, 30]));
+    callers.pop();
+    return true;
   }
 
   rpc(kind: Task["for"], caller: Caller, id: string, request: object = {}) {
@@ -111,9 +142,10 @@ export class NakamaNode {
   /** Runs an RPC or a hook in a free VM of the pool. */
   invoke<T>(name: string, kind: Task["for"], caller: Caller, run: (vm: Vm, ctx: Context) => T): Result<T> {
     const { process } = this;
-    if (!process) return { error: "unreachable: the node is down" };
+    if (!process || process.frozen) return { error: "unreachable: the node is down" };
     const vm = process.freeVms.pop() ?? new Vm(process);
-    vm.task = { name, for: kind, since: this.world.clock.now };
+    vm.task = { name, for: kind, since: this.world.clock.now, node: this.name };
+    this.world.callers.push(process);
     try {
       const value = run(vm, { env: ENV, node: this.name, ...caller });
       return process.isAlive ? { value } : { error: `unreachable: ${KILLED.message}` };
@@ -122,6 +154,7 @@ export class NakamaNode {
       if (isObject(error) && typeof error.code === "number") return { error: String(error.message) };
       throw error;
     } finally {
+      this.world.callers.pop();
       process.freeVms.push(vm);
     }
   }

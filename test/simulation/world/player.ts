@@ -31,7 +31,7 @@ export class Player {
 
   disconnect(): void {
     const socket = this.node.process?.sockets.get(this.id);
-    if (socket) this.world.referee.onSocketClosed(socket.sessionId);
+    if (socket) this.world.referee.onSocketClosed(socket.sessionId, this.node.name);
     this.node.process?.sockets.delete(this.id);
   }
 

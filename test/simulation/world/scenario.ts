@@ -1,5 +1,5 @@
 import type { FleetConfig } from "../../../src/config/schema.js";
-import { FAULTS, type Fault } from "./faults.js";
+import { FAULTS, type Fault, NODE_FAULTS } from "./faults.js";
 import { SERVER_KINDS, type ServerKind } from "./game-server.js";
 import { DEPLOYMENT_ID } from "./odin.js";
 import { Random } from "./random.js";
@@ -20,6 +20,8 @@ export interface Scenario {
   /** Game servers do nothing by chance: nobody leaves, and no backfill is asked for. */
   isScripted?: boolean;
 }
+
+export const NODES = ["nakama1", "nakama2", "nakama3"];
 
 const teams = (minPlayers: number, maxPlayers: number) => ({
   rule_set: { ruleLanguageVersion: "1.0", teams: ["red", "blue"].map((name) => ({ name, minPlayers, maxPlayers })) },
@@ -64,17 +66,23 @@ export function scenarioOf(seed: number): Scenario {
     max: Math.max(2, servers.length + random.between(-1, 3)),
     cool_down_seconds: random.pick([0, 1, 3]),
   };
+  const nodes = NODES.slice(0, seed % 3 === 0 ? random.pick([2, 2, 3]) : 1);
+  const faults = [
+    ...FAULTS.filter((fault) => random.chance(fault === "slow_storage" ? 0.7 : share)),
+    ...NODE_FAULTS.filter(() => nodes.length > 1 && random.chance(0.5)),
+  ];
   return {
     seed,
-    nodes: ["nakama1"],
+    nodes,
     servers,
-    faults: FAULTS.filter((fault) => random.chance(fault === "slow_storage" ? 0.7 : share)),
+    faults,
     gameTime: [300, random.pick([2000, 6000, 12_000])],
     pace: random.pick([150, 300, 700]),
     maxEmptySec: random.chance(0.2) ? random.pick([1, 2, 5, 13]) : undefined,
     fleet: {
       restart_after_failures: random.chance(0.3) ? random.between(1, 2) : undefined,
       max_game_seconds: random.chance(0.1) ? 5 : undefined,
+      api_requests_per_second: random.chance(0.2) ? random.pick([2, 4, 10]) : undefined,
     },
     scaling: random.chance(0.5) ? scaling : undefined,
   };
@@ -82,6 +90,6 @@ export function scenarioOf(seed: number): Scenario {
 
 /** For a test that makes its own calls and faults. */
 export function scripted(change: Partial<Scenario> = {}): Scenario {
-  const calm = { seed: 1, nodes: ["nakama1"], faults: [], pace: 0, isScripted: true };
+  const calm = { seed: 1, nodes: NODES.slice(0, 1), faults: [], pace: 0, isScripted: true };
   return { ...calm, servers: ["guide"], gameTime: [3000, 3000], ...change };
 }

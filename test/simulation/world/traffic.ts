@@ -33,10 +33,11 @@ const queueAsParty: Action = (world, player, friend) => {
   else world.admin("odin_ticket_start", { queue: "squads", players: [{ user_id: player.id }, { user_id: friend.id }] });
 };
 
-/** Nakama's own matchmaker, which lets a player hold two tickets and matches both. */
+/** Nakama's own matchmaker, which lets a player hold two tickets and matches both. It sees one node's players only. */
 const matchNatively: Action = (world, player, friend, third) => {
   const { node } = player;
   const { process } = node;
+  if (friend.node !== node || third.node !== node) return;
   const wait = world.referee.onNativeWait([player.id, friend.id, third.id]);
   for (const each of [player, friend, third]) each.add();
   for (const other of world.random.chance(0.5) ? [friend] : [friend, third]) {

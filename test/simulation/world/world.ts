@@ -3,7 +3,7 @@ import { Referee } from "../promises/referee.js";
 import { Clock, START } from "./clock.js";
 import type { Core, Engine } from "./core.js";
 import { Faults } from "./faults.js";
-import { NakamaNode } from "./node.js";
+import { NakamaNode, type Process } from "./node.js";
 import { OdinModel } from "./odin.js";
 import { Player } from "./player.js";
 import { Random } from "./random.js";
@@ -27,6 +27,8 @@ export class World {
   readonly nodes: NakamaNode[];
   readonly players = new Map<string, Player>();
   readonly engine: Engine = { now: () => this.clock.now, random: () => this.random.fraction() };
+  /** What is on the one thread's stack, outermost first. */
+  readonly callers: (Process | "request" | "pause")[] = [];
   readonly configText: string;
   /** Whether players and admins are calling, and faults strike. */
   isBusy = false;
@@ -77,10 +79,12 @@ export class World {
     faults.active = new Set(scenario.faults);
     repeat(scenario.pace, () => act(this));
     repeat(250, () => faults.strike());
+    clock.after(BUSY_TIME, () => {
+      this.isBusy = false;
+      faults.active.clear();
+      this.note(() => "faults and traffic stop");
+    });
     this.run(BUSY_TIME);
-    this.isBusy = false;
-    faults.active.clear();
-    this.note(() => "faults and traffic stop");
   }
 
   /** With nobody calling, all work must come to its end and leave nothing behind. */

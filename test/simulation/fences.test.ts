@@ -1,0 +1,69 @@
+import { beforeAll, describe, expect, test } from "vitest";
+import { play } from "./run.js";
+import { buildCore, type Core, type Edit } from "./world/core.js";
+import type { Step } from "./world/faults.js";
+import { NODES, scripted } from "./world/scenario.js";
+import type { World } from "./world/world.js";
+
+/** A node is paused at the worst moment, and wakes when another has its work. Each is played with its fence broken too. */
+
+let core: Core;
+beforeAll(async () => {
+  core = await buildCore();
+});
+
+const scenario = () =>
+  scripted({ nodes: NODES.slice(0, 2), gameTime: [8000, 8000], fleet: { placement_timeout_seconds: 60 } });
+const userIds = (world: World) => [...world.players.keys()];
+const viaSecond = (world: World, id: string, request: object) => world.nodes[1].rpc("admin", {}, id, request).value;
+
+/** Pauses the first node for `duration`, as soon as one of its VMs named `task` is at `step`. Returns once it woke. */
+function pauseAt(world: World, task: RegExp, step: Step, duration: number) {
+  let hasSlept = false;
+  world.faults.midStep = (node, { name }, at) => {
+    if (node === world.nodes[0] && task.test(name) && at === step && !hasSlept) hasSlept = node.pause(duration);
+  };
+  expect(world.clock.runUntil(() => hasSlept, 30_000) || world.clock.isStopped).toBe(true);
+}
+
+const CASES: (Edit & { name: string; broken: RegExp; script(world: World): void })[] = [
+  {
+    name: "a courier that wakes between ODIN's reply and its call to the server",
+    file: "nakama/ports.ts",
+    from: "this.beforeHttp?.(request.timeout);",
+    to: "",
+    broken: /^Promise 1 is broken/,
+    script: (world) => {
+      // The other node starts the first game after 10 s, and the second is running when this one wakes.
+      for (const userId of userIds(world).slice(0, 2))
+        viaSecond(world, "odin_fleet_create", { max_players: 1, user_ids: [userId] });
+      pauseAt(world, /^courier/, "after_http", 24_000);
+    },
+  },
+  {
+    name: "a watcher that wakes with an old list",
+    file: "nakama/storage/store.ts",
+    from: "guardByTenure(tx, this.tenure);",
+    to: "{}",
+    broken: /^Promise 6 is broken/,
+    script: (world) => {
+      // What it would store is that the server is stopped, which the new watcher has no cause ever to correct.
+      const [machine] = world.odin.present;
+      machine.halt("stopped");
+      world.clock.after(5000, () => machine.boot());
+      pauseAt(world, /^watcher/, "after_http", 20_000);
+    },
+  },
+];
+
+describe.each(CASES)("$name", ({ script, broken, ...edit }) => {
+  test("does no harm", () => {
+    const { faults } = play(core, scenario(), script);
+    expect(faults.calmSince).toBeGreaterThan(faults.shakenAt + 15_000);
+  });
+
+  test("is caught without its fence", async () => {
+    const unfenced = await buildCore([edit]);
+    expect(() => play(unfenced, scenario(), script)).toThrow(broken);
+  });
+});
