@@ -1,5 +1,5 @@
 import { fileURLToPath } from "node:url";
-import { build, type Plugin } from "esbuild";
+import { type BuildOptions, build, type Plugin } from "esbuild";
 import { NAKAMA_OPTIONS } from "../sdk/esbuild/options.js";
 
 const ENTRY = fileURLToPath(new URL("../src/index.ts", import.meta.url));
@@ -9,7 +9,7 @@ const ENTRY = fileURLToPath(new URL("../src/index.ts", import.meta.url));
  * of the studio's module: Nakama freezes each of those in every new VM, and finds them more slowly than locals.
  */
 export async function libraryModule(): Promise<string> {
-  const options = { ...NAKAMA_OPTIONS, entryPoints: [ENTRY], write: false, metafile: true } as const;
+  const options = { ...NAKAMA_OPTIONS, entryPoints: [ENTRY], write: false, metafile: true } satisfies BuildOptions;
   const [{ metafile }, { outputFiles }] = await Promise.all([
     build(options),
     build({ ...options, format: "iife", globalName: "library" }),
