@@ -21,6 +21,7 @@ export interface Delivery {
 export const deliveries: Collection<Delivery> = {
   name: "odin_deliveries",
   format: 1,
+  required: ["subscription", "since", "body"],
   about: ({ status, subscription, attempts }) => `${status}: to ${subscription}, tried ${attempts} times`,
   followers: () => [DISPATCHER],
 };
@@ -38,6 +39,12 @@ export interface Endpoint {
   dropped: number;
 }
 
-export const endpoints: Collection<Endpoint> = { name: "odin_endpoints", format: 1, followers: () => [DISPATCHER] };
+export const endpoints: Collection<Endpoint> = {
+  name: "odin_endpoints",
+  format: 1,
+  required: ["batches"],
+  replaceable: true,
+  followers: () => [DISPATCHER],
+};
 
 export const NEW_ENDPOINT: Endpoint = { batches: [], failures: 0, retry_at: 0, delivered: 0, dropped: 0 };

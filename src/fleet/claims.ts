@@ -37,6 +37,7 @@ export interface ServerUse {
 export const claims: Collection<ServerUse> = {
   name: "odin_claims",
   format: 1,
+  required: ["claim"],
   about: ({ claim, draining }) =>
     `${claim ? `${claim.state} since ${isoTime(claim.since)}` : "not claimed"}${draining ? ", draining" : ""}`,
   followers: () => [PLACER],

@@ -31,6 +31,8 @@ export interface ListedServer extends Server {
 export const servers: Collection<ListedServer> = {
   name: "odin_servers",
   format: 1,
+  required: ["id", "instance", "place", "since"],
+  replaceable: true,
   about: (server) =>
     `${server.instance.status} and ${stateOf(server) ?? "silent"} in ${server.place.city} since ${isoTime(server.since)}`,
   followers: () => [PLACER],

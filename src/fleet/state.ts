@@ -13,13 +13,21 @@ export interface FleetState {
 }
 
 export const STATE_KEY = "list";
-export const fleetState: Collection<FleetState> = { name: "odin_fleet", format: 1, followers: () => [PLACER] };
+export const fleetState: Collection<FleetState> = {
+  name: "odin_fleet",
+  format: 1,
+  required: ["refreshed_at"],
+  replaceable: true,
+  followers: () => [PLACER],
+};
 
 /** The places that have servers, so that the matchmaker can tell which cities a country stands for. */
 export const PLACES_KEY = "all";
 export const fleetPlaces: Collection<{ places: Place[] }> = {
   name: "odin_places",
   format: 1,
+  required: ["places"],
+  replaceable: true,
 };
 
 /** An unchanged state is written this often, to show that it is still true. */

@@ -125,6 +125,7 @@ export interface Game {
 export const games: Collection<Game> = {
   name: "odin_games",
   format: 1,
+  required: ["state", "players", "deadline"],
   archived: true,
   about: ({ state, reason, queue, origin, players, claim, created_at }) =>
     `${state}${reason ? ` (${reason})` : ""}: ${players.length} players from ${queue ?? origin}${claim ? ` on server ${claim.server_id}` : ""}, made ${isoTime(created_at)}`,

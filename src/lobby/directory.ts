@@ -18,8 +18,13 @@ const SHELVES = 128;
 const LOBBIES_PER_SHELF = 500;
 
 /** One line of JSON for each lobby. As one string it crosses between Go and goja many times faster than as objects. */
-const shelves: Collection<{ lines: string }> = { name: "odin_lobby_shelves", format: 1 };
-const stamps: Collection<{ stamp: string }> = { name: "odin_lobby_stamps", format: 1 };
+const shelves: Collection<{ lines: string }> = {
+  name: "odin_lobby_shelves",
+  format: 1,
+  required: ["lines"],
+  replaceable: true,
+};
+const stamps: Collection<{ stamp: string }> = { name: "odin_lobby_stamps", format: 1, replaceable: true };
 
 interface KnownShelf {
   stampVersion: string;

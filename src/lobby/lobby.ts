@@ -43,6 +43,7 @@ export interface Lobby {
 export const lobbies: Collection<Lobby> = {
   name: "odin_lobbies",
   format: 1,
+  required: ["members", "attributes"],
   about: ({ state, visibility, members, max_players }) =>
     `${state}: ${visibility}, ${members.length} of ${max_players} members`,
   followers: () => [ATTENDANCE],

@@ -19,7 +19,7 @@ export interface Wish {
 }
 
 /** One record, written with every lobby that find-or-create makes, whatever its filters. */
-const gates: Collection<object> = { name: "odin_lobby_gate", format: 1 };
+const gates: Collection<object> = { name: "odin_lobby_gate", format: 1, replaceable: true };
 const GATE = "gate";
 
 interface Search {

@@ -11,6 +11,8 @@ import type { Millis } from "../util/time.js";
 export const pauses: Collection<{ queue: string; since: Millis }> = {
   name: "odin_pauses",
   format: 1,
+  required: ["queue"],
+  replaceable: true,
   followers: ({ queue }) => [matchmakerOf(queue)],
 };
 

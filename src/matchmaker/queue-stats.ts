@@ -12,7 +12,12 @@ export interface QueueStats {
 }
 
 /** One record for each matchmaker, under its name. */
-export const queueStats: Collection<{ queues: QueueStats[] }> = { name: "odin_queues", format: 1 };
+export const queueStats: Collection<{ queues: QueueStats[] }> = {
+  name: "odin_queues",
+  format: 1,
+  required: ["queues"],
+  replaceable: true,
+};
 
 export const QueueView = v.object({
   name: v.string(),

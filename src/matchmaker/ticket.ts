@@ -79,6 +79,7 @@ export interface Ticket {
 export const tickets: Collection<Ticket> = {
   name: "odin_tickets",
   format: 1,
+  required: ["status", "queue", "players"],
   archived: true,
   about: ({ status, status_reason, queue, players, started_at }) =>
     `${status}${status_reason ? ` (${status_reason})` : ""}: ${players.length} in queue ${queue}, started ${isoTime(started_at)}`,

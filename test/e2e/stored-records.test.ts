@@ -1,12 +1,21 @@
-import { readdirSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
 import { expect, test } from "vitest";
 import { odinPlugin } from "../../sdk/esbuild/index.js";
+import { MATCHMAKERS } from "../../src/game/matchmakers.js";
 import { timedKey } from "../../src/nakama/storage/collection.js";
-import { DEPLOYMENT_ID, FIXTURES, RECORDER, readSnapshot, snapshotSettings, stackOver } from "../support/records.js";
+import {
+  DEPLOYMENT_ID,
+  declaredKinds,
+  FIXTURES,
+  RECORDER,
+  readSnapshot,
+  snapshotSettings,
+  stackOver,
+} from "../support/records.js";
 import { scriptedEndpoint } from "../support/scripted-server.js";
-import { eventually, gameIn } from "../support/stack.js";
+import { BUNDLE, DUEL, eventually, gameIn } from "../support/stack.js";
 
 const errorsIn = (log: string) => log.split("\n").filter((line) => /"level":"error"/.test(line));
 const failedWorkers = async (stack) => (await stack.status()).workers.filter(({ last_error }) => last_error);
@@ -80,4 +89,45 @@ test.each(readdirSync(FIXTURES))("the module goes on from the snapshot %s", asyn
   await eventually(async () => (await stack.stored("odin_errands")).filter(isLeft)).toEqual([]);
   expect(await failedWorkers(stack)).toEqual([]);
   expect(errorsIn(stack.host.log())).toEqual([]);
+});
+
+test.each([
+  ["of an unknown format", () => ({ format: 99 })],
+  ["with no fields", (format) => ({ format, revision: 1 })],
+])("a record %s in each collection holds up no game, no event and no worker", async (_, damaged) => {
+  const events = await scriptedEndpoint();
+  // The keys that the module is about to use, where those can be known.
+  const keys = {
+    odin_servers: ["1001", "999"],
+    odin_claims: ["1002"],
+    odin_fleet: ["list"],
+    odin_places: ["all"],
+    odin_api_budget: ["all"],
+    odin_scaling: [String(DEPLOYMENT_ID)],
+    odin_endpoints: ["results", "gone"],
+    odin_lobby_gate: ["gate"],
+    odin_leases: ["placer"],
+    odin_tenures: ["placer"],
+    odin_queues: MATCHMAKERS,
+  };
+  const records = [...declaredKinds().collections, { name: "odin_inbox_placer", format: 1 }].flatMap(
+    ({ name, format }) =>
+      (keys[name] ?? [timedKey(1, "a")]).map((key) => ({ collection: name, key, value: damaged(format) })),
+  );
+  const settings = snapshotSettings(events.url);
+  const near = { name: "near", type: "latency", maxLatency: 100 };
+  const queues = { duel: { rule_set: { ...DUEL, rules: [near] } } };
+  const stack = await stackOver(records, readFileSync(BUNDLE), { ...settings, queues }, ({ odin, guide }) =>
+    odin.addDeployment({ id: DEPLOYMENT_ID, numInstances: 3, program: guide.program }),
+  );
+  expect(stack.odin.servers().map(({ id }) => id)).toEqual([1001, 1002, 1003]);
+
+  const bots = await stack.pair("duel", { latencies: { limburg: 20 } });
+  await gameIn(bots[0], "ACTIVE");
+  await eventually(() => events.calls.length).toBeGreaterThan(0);
+  await bots[0].rpc("odin_lobby_find_or_create", { create: { max_players: 2 } });
+  for (const id of ["odin_ticket_list", "odin_game_list", "odin_event_list", "odin_queue_list", "odin_lobby_find"])
+    await stack.admin(id, {});
+  expect((await stack.status()).fleet.total).toBe(3);
+  expect(await failedWorkers(stack)).toEqual([]);
 });

@@ -19,7 +19,12 @@ export interface Budget {
   urgent_until: Millis;
 }
 
-export const budgets: Collection<Budget> = { name: "odin_api_budget", format: 1 };
+export const budgets: Collection<Budget> = {
+  name: "odin_api_budget",
+  format: 1,
+  required: ["slot", "counts"],
+  replaceable: true,
+};
 const KEY = "all";
 
 /** `wait` is 0 when the request may go. One that is not urgent may use half of the rate, and yields to the others. */

@@ -27,7 +27,12 @@ export interface Scaling {
   decisions?: Decision[];
 }
 
-export const scalings: Collection<Scaling> = { name: "odin_scaling", format: 1, followers: () => [PLACER] };
+export const scalings: Collection<Scaling> = {
+  name: "odin_scaling",
+  format: 1,
+  replaceable: true,
+  followers: () => [PLACER],
+};
 
 const grow = new ErrandKind<{ deployment_id: number; tries: number }>("grow");
 const REFUSAL_WAIT: Millis = 600 * SECOND;

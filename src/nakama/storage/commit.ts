@@ -1,6 +1,6 @@
 import { type JsonObject, plainCopy } from "../../util/json.js";
 import { type StorageDelete, type StorageWrite, SYSTEM_USER } from "../host.js";
-import { archiveOf, expiryOf } from "./collection.js";
+import { archiveOf, expiryOf, isRecordOf } from "./collection.js";
 import type { Slot } from "./transaction.js";
 
 /** What a transaction's changes come to in Nakama's terms. */
@@ -35,7 +35,8 @@ export class Commit {
       this.writes.push(write);
     }
     if (!collection.followers) return;
-    if (found?.name === collection.name) this.tell(collection.followers(found.value), slot);
+    if (found?.name === collection.name && isRecordOf(collection, found.value))
+      this.tell(collection.followers(found.value), slot);
     if (live) this.tell(collection.followers(live), slot);
   }
 

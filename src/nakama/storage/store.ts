@@ -1,5 +1,5 @@
 import { messageOf, Refusal } from "../../util/errors.js";
-import { type JsonObject, plainCopy } from "../../util/json.js";
+import type { JsonObject } from "../../util/json.js";
 import { ringBell } from "../bell.js";
 import {
   type Nakama,
@@ -10,7 +10,7 @@ import {
   SYSTEM_USER,
 } from "../host.js";
 import type { Ports } from "../ports.js";
-import { type Collection, isRecordOf, type Saved, timedKey } from "./collection.js";
+import { type Collection, copyOfStored, isRecordOf, type Saved, timedKey } from "./collection.js";
 import { Commit, privateWrite } from "./commit.js";
 import { Memory } from "./memory.js";
 import { guardByTenure, requireTenure, Superseded, type Tenure, tenures } from "./tenure.js";
@@ -141,7 +141,7 @@ export class Store {
     const records = new Map<string, Saved<T>>();
     const { name, format } = collection;
     this.scan(collection, (key, raw, version) => {
-      const value = plainCopy(raw);
+      const value = copyOfStored(collection, raw);
       if (isRecordOf(collection, value)) {
         records.set(key, value);
         this.remembered?.note(name, key, { name, version, value });

@@ -1,6 +1,5 @@
-import { plainCopy } from "../../util/json.js";
 import { type StorageKey, type StorageObject, SYSTEM_USER } from "../host.js";
-import { archiveOf, type Collection, isRecordOf, type Saved } from "./collection.js";
+import { archiveOf, type Collection, copyOfStored, isRecordOf, type Saved } from "./collection.js";
 import type { Found, Memory } from "./memory.js";
 
 /** One record in a transaction. */
@@ -131,7 +130,7 @@ export class Transaction {
     this.read(keys).forEach(({ collection: name, key, version, value }) => {
       const slot = wanted.get(`${name}/${key}`);
       if (!slot) return;
-      slot.found = { name, version, value: plainCopy(value) };
+      slot.found = { name, version, value: copyOfStored(slot.collection, value) };
       slot.value = slot.found.value;
     });
     for (let slot = this.unread.pop(); slot; slot = this.unread.pop()) slot.state = "ready";
@@ -140,5 +139,6 @@ export class Transaction {
 
 function recordIn<T extends object>(collection: Collection<T>, { key, value }: Slot): Saved<T> | undefined {
   if (value === undefined || isRecordOf(collection, value)) return value;
+  if (collection.replaceable) return undefined;
   throw new Error(`The record ${collection.name}/${key} is not in format ${collection.format}; was it edited?`);
 }
