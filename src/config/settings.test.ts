@@ -31,7 +31,10 @@ it.each([
   [queue({ hosting: "flet" }), 'queues.q.hosting: "flet" is not valid. Did you mean "fleet"?'],
   [queue({ hosting: "none", backfill: "automatic" }), 'queues.q.backfill: only a queue with hosting "fleet"'],
   [queue({ servers: { Metdata: {} } }), 'queues.q.servers.Metdata: unknown key. Did you mean "Metadata"?'],
-  [queue({ stored_attributes: { elo: {} } }), "queues.q.stored_attributes.elo: the rule set has no such attribute"],
+  [
+    queue({ stored_attributes: { elo: { collection: "c", key: "k" } } }),
+    "queues.q.stored_attributes.elo: the rule set has no such attribute",
+  ],
   [{ scaling: [{ deployment_id: 1 }] }, "scaling[0].max: this is required"],
   [{ scaling: [{ deployment_id: 1, min: 3, max: 2 }] }, "scaling[0].min: 3 is more than max, 2"],
   [{ scaling: [{ deployment_id: 1, buffer: "100%", max: 2 }] }, "scaling[0].buffer: expected a"],

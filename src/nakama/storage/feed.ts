@@ -1,9 +1,9 @@
 import { messageOf } from "../../util/errors.js";
-import { isObject, plainCopy } from "../../util/json.js";
+import { isObject } from "../../util/json.js";
 import { Bell } from "../bell.js";
 import { type StorageKey, type StorageObject, SYSTEM_USER } from "../host.js";
 import type { Ports } from "../ports.js";
-import { type Collection, isRecordOf, type Saved } from "./collection.js";
+import { type Collection, copyOfStored, isRecordOf, type Saved } from "./collection.js";
 import { type Follower, inboxOf } from "./store.js";
 
 const NOTES_PER_TICK = 200;
@@ -15,6 +15,7 @@ const NOTES_PER_TICK = 200;
  */
 export class Feed implements Follower {
   private readonly listeners = new Map<string, (key: string, value: unknown) => void>();
+  private readonly collections = new Map<string, Collection<object>>();
   private readonly bell: Bell;
 
   constructor(
@@ -33,6 +34,7 @@ export class Feed implements Follower {
     this.listeners.set(collection.name, (key, value) =>
       listener(key, isRecordOf(collection, value) ? value : undefined),
     );
+    this.collections.set(collection.name, collection);
     const isOurs = (value: unknown): boolean =>
       isRecordOf(collection, value) && (collection.followers?.(value).includes(this.role) ?? false);
     this.ports.store.memory.keep(collection.name, isOurs);
@@ -57,7 +59,9 @@ export class Feed implements Follower {
     const changed = changedKeys(notes);
     store.read(Array.from(changed.values())).forEach(({ collection, key, version, value }) => {
       changed.delete(`${collection}/${key}`);
-      const record = { name: collection, version, value: plainCopy(value) };
+      const followed = this.collections.get(collection);
+      if (!followed) return;
+      const record = { name: collection, version, value: copyOfStored(followed, value) };
       store.memory.note(collection, key, record);
       this.apply(collection, key, record.value);
     });
