@@ -5,7 +5,6 @@ import { asAdmin, Bot, callRpc } from "../../sandbox/bot.js";
 import { openConsole, startHost } from "../../sandbox/nakama/index.js";
 import { makeTempFolder } from "../../sandbox/nakama/launch/janitor.js";
 import { startEmulator } from "../../sandbox/odin/index.js";
-import { matchmakerOf } from "../../src/game/matchmakers.js";
 import { METRICS } from "../../src/nakama/metrics.js";
 import { guideServer } from "./guide-server.js";
 
@@ -50,9 +49,9 @@ try {
   await pageWith(["servers_set_aside_total"]);
   await odin.addServer({ program: guideServer().program });
   await pageWith(["placement_seconds"]);
-  // A record that was edited by hand makes the worker that next writes it fail.
-  await openConsole(host).writeStorage("odin_queues", { key: matchmakerOf("ranked-duel"), value: { format: 0 } });
-  await queue();
+  // A worker fails when it finds another in its role.
+  const tenure = { format: 1, role: "sweeper", holder: "another" };
+  await openConsole(host).writeStorage("odin_tenures", { key: "sweeper", value: tenure });
   console.log(await pageWith(Object.values(METRICS).flatMap(Object.keys)));
 } finally {
   await host.stop();
