@@ -80,10 +80,10 @@ function errandPlanOf(env: Env): ErrandPlan {
       sendBatchHandler(env),
       ...powerHandlers(env),
     ],
-    // No errand makes more than two calls to ODIN and two to a game server, or sends events for more than 9 s.
+    // No errand makes more than three calls, waits for its turn at ODIN for more than 3 s, or sends events for more than 9 s.
     longestErrand: () => {
       const { api_timeout_seconds, hand_over_timeout_seconds } = env.settings.fleet;
-      return (Math.max(2 * api_timeout_seconds + 2 * hand_over_timeout_seconds, 9) + 2) * SECOND;
+      return (Math.max(3 * Math.max(api_timeout_seconds, hand_over_timeout_seconds) + 3, 9) + 2) * SECOND;
     },
   };
 }

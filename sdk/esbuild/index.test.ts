@@ -50,7 +50,7 @@ describe("the module's own bundle", () => {
   });
 
   test("has nothing async", () => {
-    const nodes = [...nodesIn(parse(source, { ecmaVersion: 2020 }))];
+    const nodes = [...nodesIn(parse(source, { ecmaVersion: 2022 }))];
     expect(nodes.length).toBeGreaterThan(10_000);
     expect(nodes.filter((node) => node.async).map(({ start }) => source.slice(start, start + 60))).toEqual([]);
   });

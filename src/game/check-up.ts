@@ -3,7 +3,7 @@ import { type Claim, type ClaimRef, claims, getClaim, release } from "../fleet/c
 import { PATIENCE, probe, type Verdict, verdictOn } from "../fleet/evidence.js";
 import { OdinError } from "../fleet/odin/errors.js";
 import { type ErrandHandler, ErrandKind } from "../nakama/errands/errand.js";
-import type { Millis } from "../util/time.js";
+import { type Millis, SECOND } from "../util/time.js";
 import { games } from "./game.js";
 import { closeGame } from "./lifecycle.js";
 
@@ -24,6 +24,9 @@ interface Report {
   outcome?: string;
   retry_after?: Millis;
 }
+
+/** Long enough for a server that has taken a game to say so. */
+const SETTLING_TIME: Millis = 2 * SECOND;
 
 export function checkUpHandler(env: Env): ErrandHandler {
   return checkUp.handledInSteps<Order | null, Report>({
@@ -52,6 +55,9 @@ function ask(env: Env, order: Order): Report {
     // Only a first refusal is followed up, or each of the placer's questions would start a chain of its own.
     return { verdict, retry_after: order.is_repeat || found.retryAfter >= PATIENCE ? undefined : found.retryAfter };
   }
+  // A server that restarted just before the hand-over may have written its first `idle` over our `occupied`.
+  if (verdict === "server_restarted" && env.now() < order.claim.since + SETTLING_TIME)
+    return { retry_after: SETTLING_TIME };
   const { match_id, last_outcome } = found.instance.metadata;
   // `last_outcome` outlives its game. It is this game's only if the server also cleared `match_id`.
   const isOurs = verdict === "finished" && !match_id && typeof last_outcome === "string";

@@ -62,7 +62,7 @@ test("a game goes on when its server restarted just before taking it", () => {
   });
 });
 
-test("a restarted server's first idle, landing on the hand-over, ends the game, which is a stated fault", () => {
+test("a restarted server's first idle, landing on the hand-over, does not end the game", () => {
   const scenario = scripted({ servers: ["sdk"], gameTime: [8000, 8000], fleet: { refresh_seconds: 0.1 } });
   const script = (world: World) => {
     const [machine] = world.odin.present;
@@ -75,9 +75,11 @@ test("a restarted server's first idle, landing on the hand-over, ends the game, 
     const poll = () => (machine.program.game ? slowDown() : world.clock.after(1, poll));
     const slowDown = () => Object.assign(machine.program, { hangsUntil: world.clock.now + 600 });
     poll();
-    create(world);
+    const id = create(world);
+    world.run(5000);
+    expect(world.referee.ledger.games.get(id).state).toBe("ACTIVE");
   };
-  expect(() => play(core, scenario, script)).toThrow("was ended as server_restarted");
+  play(core, scenario, script);
 });
 
 test("a worker that is replaced while it still runs hides nothing from its successor", () => {

@@ -5,8 +5,8 @@ import { type HttpReply, isSuccess } from "../../nakama/http.js";
 import { type JsonObject, tryParseJson } from "../../util/json.js";
 import { readRetryAfter } from "../../util/retry-after.js";
 import { backOff, type Millis, SECOND } from "../../util/time.js";
-import { errorOf, HeldBack, OdinError, pausedError, type Subject } from "./errors.js";
-import { waitForTurn } from "./rate.js";
+import { errorOf, OdinError, pausedError, type Subject } from "./errors.js";
+import { withinRate } from "./rate.js";
 import { type Deployment, type OdinServer, readDeployment, readPage, readServer, type ServerPage } from "./wire.js";
 
 export type ListParameters = NonNullable<operations["listServers"]["parameters"]["query"]>;
@@ -121,10 +121,8 @@ export class OdinClient {
     const pause = (cache.number("odin_paused_until") ?? 0) - now;
     if (pause > 0) throw pausedError(cache.number("odin_paused_by") ?? 429, pause);
     if (now >= this.deadline) throw new OdinError("fleet_unavailable", "ODIN answered too slowly. Try again.", 0);
-    const wait = waitForTurn(this.env, this.isUrgent);
-    if (wait > 0) throw new HeldBack(wait);
     const route = path.replace("{app}", String(settings.appId)).replace(/\{\w+\}/, String(id));
-    return this.env.http({
+    const request = {
       method,
       url: settings.apiUrl + route + (query ? `?${encodeQuery(query)}` : ""),
       headers: {
@@ -134,7 +132,8 @@ export class OdinClient {
       },
       body: body && JSON.stringify(body),
       timeout: Math.min(settings.fleet.api_timeout_seconds * SECOND, this.deadline - now),
-    });
+    };
+    return withinRate(this.env, this.isUrgent, () => this.env.http(request));
   }
 
   private measure({ method, path }: Call<unknown>, { status }: HttpReply, started: Millis): void {

@@ -2,6 +2,7 @@ import type { Env } from "../../env.js";
 import type { Collection } from "../../nakama/storage/collection.js";
 import { StorageConflict } from "../../nakama/storage/store.js";
 import { type Millis, SECOND } from "../../util/time.js";
+import { HeldBack } from "./errors.js";
 
 /** Keeps the requests of all nodes together under `fleet.api_requests_per_second`. With no limit it costs nothing. */
 
@@ -60,38 +61,59 @@ export function refund(budget: Budget, slot: number): Budget {
 /** The errands that have had a turn, each known by its `beforeHttp`. */
 const begun = new WeakSet<object>();
 
-/** Counts one request. If that gives more than 0, the request must not be sent, and may be tried after that long. */
-export function waitForTurn(env: Env, isUrgent: boolean): Millis {
+/** Sends a request if its turn has come. If not, it throws `HeldBack`. */
+export function withinRate<Reply>(env: Env, isUrgent: boolean, send: () => Reply): Reply {
   const limit = env.settings.fleet.api_requests_per_second;
-  if (limit === undefined) return 0;
+  if (limit === undefined) return send();
   const errand = env.beforeHttp;
-  let wait = takeTurn(env, limit, isUrgent);
+  let turn = takeTurn(env, limit, isUrgent);
   // An errand that is held back starts over, so under a low limit one of several requests would never reach its last.
-  if (errand && begun.has(errand) && wait > 0 && wait <= SLOTS * SLOT) {
-    env.pause(wait);
-    wait = takeTurn(env, limit, isUrgent);
+  if (errand && begun.has(errand) && turn.wait > 0 && turn.wait <= SLOTS * SLOT) {
+    env.pause(turn.wait);
+    turn = takeTurn(env, limit, isUrgent);
   }
-  if (errand && wait === 0) begun.add(errand);
-  return wait;
+  if (turn.wait > 0) throw new HeldBack(turn.wait);
+  if (errand) begun.add(errand);
+  const reply = send();
+  if (isOver(turn.slot, env.now())) countLater(env, turn.slot);
+  return reply;
 }
 
-/** A request that goes after a slow commit would be forgotten too soon, so it is counted again, at the later time. */
-function takeTurn(env: Env, limit: number, isUrgent: boolean): Millis {
+/** A request that reaches ODIN after this would be forgotten too soon. */
+function isOver(slot: number, now: Millis): boolean {
+  return now > (slot + 2) * SLOT;
+}
+
+/** A slow request may have reached ODIN only just before its reply, so that is when it counts. */
+function countLater(env: Env, slot: number): void {
+  try {
+    env.store.transact((tx) => {
+      const stored = tx.get(budgets, KEY);
+      const { budget } = spend(stored && refund(stored, slot), Infinity, true, env.now());
+      if (budget) tx.put(budgets, KEY, budget);
+    });
+  } catch {
+    // The reply matters more, and the next use of storage meets the same trouble.
+  }
+}
+
+/** After a slow commit the request is counted again, at the later time. */
+function takeTurn(env: Env, limit: number, isUrgent: boolean): { wait: Millis; slot: number } {
   let counted: number | undefined;
   try {
     for (let counts = 1; ; counts++) {
       const { wait, budget } = env.store.transact((tx) => {
-        const stored = tx.getOrDrop(budgets, KEY);
+        const stored = tx.get(budgets, KEY);
         const refunded = stored && counted !== undefined ? refund(stored, counted) : undefined;
         const { wait, budget = refunded } = spend(refunded ?? stored, limit, isUrgent, env.now());
         if (budget) tx.put(budgets, KEY, budget);
         return { wait, budget };
       });
-      if (wait > 0 || !budget || env.now() <= (budget.slot + 2) * SLOT || counts === MOST_COUNTS) return wait;
-      counted = budget.slot;
+      counted = budget?.slot ?? 0;
+      if (wait > 0 || !isOver(counted, env.now()) || counts === MOST_COUNTS) return { wait, slot: counted };
     }
   } catch (error) {
-    if (error instanceof StorageConflict) return SLOT;
+    if (error instanceof StorageConflict) return { wait: SLOT, slot: 0 };
     throw error;
   }
 }

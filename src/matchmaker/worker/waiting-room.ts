@@ -46,7 +46,7 @@ export class WaitingRoom {
   ) {
     this.ticketDeadlines = new Agenda(env.now());
     this.proposalDeadlines = new Agenda(env.now());
-    const stats = env.store.transact((tx) => tx.getOrDrop(queueStats, feed.role))?.queues ?? [];
+    const stats = env.store.get(queueStats, feed.role)?.queues ?? [];
     for (const [name, queue] of env.settings.queues) {
       if (matchmakerOf(name) !== feed.role) continue;
       this.queues.set(name, new QueuePool(queue, stats.find((it) => it.name === name)?.estimated_wait_seconds));

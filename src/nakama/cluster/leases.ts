@@ -9,7 +9,11 @@ import { LEASE_TIME, type NodeRecord, nodes } from "./nodes.js";
 import { type Duty, shareRoles } from "./sharing.js";
 
 /** Says which node runs a role, for as long as that node is not evicted. Writes are fenced by tenures besides. */
-export const leases: Collection<{ node_id: string; node: string }> = { name: "odin_leases", format: 1 };
+export const leases: Collection<{ node_id: string; node: string }> = {
+  name: "odin_leases",
+  format: 1,
+  replaceable: true,
+};
 
 export const RENEWAL_PERIOD: Millis = SECOND;
 /** An older node of our own name is most likely this one before its restart, so it gets only two missed renewals. */
@@ -49,13 +53,13 @@ export function holdsLease(ports: Ports, role: string, margin: Millis = 0): bool
 
 function renewNodes(ports: Ports, tx: Transaction, self: string, ids: string[], now: Millis): Map<string, NodeRecord> {
   const { cache, log, node: name } = ports;
-  const before = tx.getOrDrop(nodes, self);
+  const before = tx.get(nodes, self);
   const since = before && before.evicted_at === undefined ? before.since : now;
   const own = tx.put(nodes, self, { name, since, renewed_at: now, settings: cache.text(SETTINGS_STAMP) ?? "" });
   const living = new Map<string, NodeRecord>([[self, own]]);
   const mayEvict = now - (cache.number("resumed_at") ?? 0) > GRACE;
   for (const id of ids) {
-    const other = tx.getOrDrop(nodes, id);
+    const other = tx.get(nodes, id);
     if (!other || id === self || other.evicted_at !== undefined) continue;
     const isPredecessor = other.name === name && other.renewed_at <= Math.max(since, steadySince(ports));
     const patience = isPredecessor && now - since < LEASE_TIME ? NAMESAKE_TIME : LEASE_TIME;
@@ -78,9 +82,9 @@ function settleLeases(
 ): Map<string, string> {
   const holders = new Map<string, string>();
   for (const role of roles) {
-    const holder = tx.getOrDrop(leases, role)?.node_id;
+    const holder = tx.get(leases, role)?.node_id;
     // A holder that we did not list may have started since.
-    const record = living.get(holder ?? "") ?? tx.getOrDrop(nodes, holder);
+    const record = living.get(holder ?? "") ?? tx.get(nodes, holder);
     if (holder !== undefined && record && record.evicted_at === undefined) holders.set(role, holder);
   }
   const takers = [...living].flatMap(([id, { since, renewed_at, settings }]) => {

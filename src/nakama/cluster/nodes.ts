@@ -13,7 +13,12 @@ export interface NodeRecord {
   evicted_at?: Millis;
 }
 
-export const nodes: Collection<NodeRecord> = { name: "odin_nodes", format: 1, required: ["since", "renewed_at"] };
+export const nodes: Collection<NodeRecord> = {
+  name: "odin_nodes",
+  format: 1,
+  required: ["since", "renewed_at"],
+  replaceable: true,
+};
 
 /** A node that is silent for this long may be evicted. */
 export const LEASE_TIME: Millis = 10 * SECOND;

@@ -65,10 +65,7 @@ export class Store {
     this.tenure = undefined;
     this.remembered = undefined;
     this.memory.keep(tenures.name, () => true);
-    this.transact((tx) => {
-      tx.getOrDrop(tenures, role);
-      tx.put(tenures, role, tenure);
-    });
+    this.transact((tx) => tx.put(tenures, role, tenure));
     this.tenure = tenure;
   }
 

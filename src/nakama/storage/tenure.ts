@@ -11,7 +11,7 @@ export interface Tenure {
   holder: string;
 }
 
-export const tenures: Collection<Tenure> = { name: "odin_tenures", format: 1 };
+export const tenures: Collection<Tenure> = { name: "odin_tenures", format: 1, replaceable: true };
 
 /** Another worker has started in this one's role, so its memory can no longer be trusted. Nothing was stored. */
 export class Superseded extends Error {}

@@ -46,15 +46,6 @@ export class Transaction {
     return recordIn(collection, this.loaded(collection, key));
   }
 
-  /** For a record that can be made anew: one that cannot be read is removed, and counts as absent. */
-  getOrDrop<T extends object>(collection: Collection<T>, key: string | undefined): Saved<T> | undefined {
-    if (key !== undefined) {
-      const { value } = this.loaded(collection, key);
-      if (value !== undefined && !isRecordOf(collection, value)) this.remove(collection, key);
-    }
-    return this.get(collection, key);
-  }
-
   put<T extends object>(collection: Collection<T>, key: string, value: T): Saved<T> {
     const slot = this.loaded(collection, key);
     const saved = { ...value, format: collection.format, revision: (recordIn(collection, slot)?.revision ?? 0) + 1 };
