@@ -5,13 +5,15 @@ import { HostReporter } from "./test/support/host-reporter.js";
 
 const onEveryHost = ["test/e2e/**/*.test.ts", "test/conformance/**/*.test.ts"];
 const faults = "test/faults/**/*.test.ts";
-const timeouts = { testTimeout: 60_000, hookTimeout: 60_000 };
+/** Files share a process, since loading the source anew for each would take a fifth of the run. */
+const common = { testTimeout: 60_000, hookTimeout: 60_000, isolate: false };
+const long = process.env.TEST_ALL ? [] : ["test/package.test.ts"];
 const hosts: HostKind[] = findNakama() ? ["embedded", "nakama"] : ["embedded"];
 
 function hostProject(host: HostKind): TestProjectInlineConfiguration {
   return {
     test: {
-      ...timeouts,
+      ...common,
       name: host,
       // They need real Nakama. Where there is none, they show as skipped.
       include: host === hosts.at(-1) ? [...onEveryHost, faults] : onEveryHost,
@@ -29,10 +31,10 @@ export default defineConfig({
     projects: [
       {
         test: {
-          ...timeouts,
+          ...common,
           name: "unit",
           include: ["**/*.test.ts"],
-          exclude: [...configDefaults.exclude, ...onEveryHost, faults],
+          exclude: [...configDefaults.exclude, ...onEveryHost, faults, ...long],
         },
       },
       ...hosts.map(hostProject),

@@ -38,7 +38,7 @@ describe("a server", () => {
     expect([await control(server, "/health"), await order("stop")]).toEqual(["unreachable", 409]);
 
     expect([await order("start"), server.status]).toEqual([202, "starting"]);
-    expect(server.metadata).toMatchObject({ build: "1.4", instance_state: "idle" });
+    expect(server.metadata).toMatchObject({ build: "1.4", instance_state: "stopping" });
     await expect.poll(() => server.status, PATIENTLY).toBe("running");
     expect(server.publishedPort("game_port")).not.toBe(oldPort);
     expect(await control(server, "/health")).toBe(200);

@@ -101,6 +101,9 @@ test("all eight FlexMatch events arrive signed and in its shapes, with those of 
   const { team } = game.players.find(({ user_id }) => user_id === a.userId);
   const seated = { playerId: a.userId, team, playerSessionId: expect.stringMatching(/^psess-/) };
   const [succeeded] = all.of("MatchmakingSucceeded");
+  // Neither list has an order of its own.
+  succeeded.detail.tickets.sort((x, y) => x.startTime.localeCompare(y.startTime));
+  succeeded.detail.gameSessionInfo.players.sort((x) => (x.playerId === a.userId ? -1 : 1));
   expect(succeeded).toEqual({
     version: "0",
     id: all.tries.find(({ event }) => event === succeeded).id,

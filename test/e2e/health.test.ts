@@ -94,10 +94,9 @@ test("a server that keeps failing is tried less and less often, and then restart
 
 describe("Delete and Drain", () => {
   test("Delete stops an idle server, which gets no game meanwhile (fault 13)", async () => {
-    const doomed = await stack.server();
-    const other = await stack.server();
-    stack.inject({ path: /stop$/, effect: "lose_reply" });
     stack.odin.listLagMs = 1000;
+    const [doomed, other] = await stack.servers(2);
+    stack.inject({ path: /stop$/, effect: "lose_reply" });
     expect(await stack.admin("odin_fleet_delete", { id: doomed.id })).toEqual({});
     expect((await playing()).game.instance_id).toBe(String(other.id));
     await eventually(() => [doomed.status, doomed.metadata.instance_state]).toEqual(["stopped", "stopped"]);

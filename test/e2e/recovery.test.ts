@@ -67,6 +67,7 @@ test("workers come back after a throw, after the keeper's, and after the local c
   await stack.servers(3);
   const [waiting] = await stack.players(1);
   await waiting.rpc("odin_ticket_start", { queue: "duel" });
+  await eventually(async () => (await stack.status()).workers.filter((it) => it.last_tick_time)).toHaveLength(10);
   await stack.admin("throw_in_workers", { keepers: false });
   for (const role of [matchmakerOf("duel"), "placer", "watcher", "courier-1"])
     await eventually(() => stack.host.log()).toContain(`thrown on purpose in ${role}`);

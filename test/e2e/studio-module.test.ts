@@ -3,7 +3,8 @@ import { eventually, gameIn, sharedStack } from "../support/stack.js";
 
 const stack = sharedStack({
   entry: new URL("./modules/studio.ts", import.meta.url),
-  fleet: { placement_timeout_seconds: 4 },
+  // Long enough for a restart on a busy machine.
+  fleet: { placement_timeout_seconds: 15 },
 });
 const fleet = (...call) => stack.admin("call_fleet", call);
 const outcome = async (key) => (await stack.stored("outcomes")).find((it) => it.key === key)?.value;

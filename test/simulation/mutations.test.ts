@@ -126,8 +126,8 @@ const MUTATIONS: (Edit & { promise: Violation["promise"]; name: string; scenario
     promise: 7,
     name: "requests to ODIN are not counted",
     file: "fleet/odin/rate.ts",
-    from: "if (budget) tx.put(budgets, KEY, budget);",
-    to: "",
+    from: "if (limit === undefined) return send();",
+    to: "return send();",
     scenario: { fleet: { api_requests_per_second: 2 } },
   },
   {

@@ -4,7 +4,7 @@ import { requireKept, runSeed } from "./run.js";
 import { buildCore, type Core } from "./world/core.js";
 import { FAULTS, NODE_FAULTS } from "./world/faults.js";
 
-const { SIM_SEED, SIM_SEEDS = "200", SIM_TRACE } = process.env;
+const { SIM_SEED, SIM_SEEDS = process.env.TEST_ALL ? "200" : "20", SIM_TRACE } = process.env;
 const SEEDS_PER_TEST = 20;
 
 let core: Core;

@@ -12,8 +12,8 @@ export class QueuePool {
   pool: Pool;
   isPaused = false;
   private readonly entries = new Map<string, Entry>();
-  /** Entries that sit out for a moment, until when; and how often each has. */
-  private readonly resting = new Map<string, Millis>();
+  /** Entries that sit out for a moment, until when and on whose account; and how often each has. */
+  private readonly resting = new Map<string, { until: Millis; company: readonly string[] }>();
   private readonly rests = new Map<string, number>();
   private tickets = 0;
   private players = 0;
@@ -60,13 +60,13 @@ export class QueuePool {
     const restsOf = (id: string): number => this.rests.get(id) ?? 0;
     const id = ids.reduce((least, other) => (restsOf(other) <= restsOf(least) ? other : least));
     this.rests.set(id, restsOf(id) + 1);
-    this.resting.set(id, now + REST);
+    this.resting.set(id, { until: now + REST, company: ids });
   }
 
   endRests(now: Millis): void {
     if (this.resting.size === 0) return;
-    for (const [id, until] of this.resting) {
-      if (until > now) return;
+    for (const [id, { until, company }] of this.resting) {
+      if (until > now && company.every((other) => this.entries.has(other))) continue;
       this.resting.delete(id);
       this.putBack(id);
     }

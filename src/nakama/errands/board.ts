@@ -44,6 +44,10 @@ export class Board {
     return this.cache.text(`job:${key}`) !== undefined;
   }
 
+  isTaken(key: string): boolean {
+    return this.cache.number(`taken:${key}`) !== undefined;
+  }
+
   /** The job goes first, so that nobody finds it untaken. */
   takeDown(key: string): void {
     for (const part of ["job", "taken", "outcome"]) this.cache.remove(`${part}:${key}`);
@@ -55,12 +59,12 @@ export class Board {
    */
   take(key: string, courier: number, couriers: () => number): Job | "taken" | "contested" {
     const { cache } = this;
-    if (cache.number(`taken:${key}`)) return "taken";
+    if (this.isTaken(key)) return "taken";
     cache.put(`hand:${courier}`, key);
     try {
       for (let other = couriers() - 1; other >= 0; other--)
         if (other !== courier && cache.text(`hand:${other}`) === key) return "contested";
-      const text = cache.number(`taken:${key}`) ? undefined : cache.text(`job:${key}`);
+      const text = this.isTaken(key) ? undefined : cache.text(`job:${key}`);
       if (text === undefined) return "taken";
       cache.put(`taken:${key}`, 1, KEPT_SECONDS);
       return JSON.parse(text);

@@ -25,7 +25,7 @@ class Overtaken extends Error {}
 
 /**
  * Each courier does one errand at a time, so a slow server holds up only the courier that called it. While all of them
- * are blocked, more are started.
+ * are blocked and errands wait, more are started.
  */
 export function courierRoles(ports: Ports, plan: ErrandPlan): Role[] {
   let staffing = { count: 0, at: 0 };
@@ -50,8 +50,11 @@ function couriersWanted(ports: Ports): number {
   while (blocked < count && (cache.number(`courier_blocked_at:${blocked}`) || Infinity) <= now) blocked++;
   if (blocked >= STANDING_COURIERS) cache.put("couriers_needed_at", now);
   const isNeeded = now - (cache.number("couriers_needed_at") ?? 0) <= DISMISSED_AFTER;
-  const wanted =
-    blocked === count ? Math.min(MOST_COURIERS, count + HIRED_AT_ONCE) : isNeeded ? count : STANDING_COURIERS;
+  const board = new Board(cache);
+  // A VM is dear, so none is started for errands that have not come yet.
+  const waiting = blocked === count ? board.keysIn(board.line).filter((key) => !board.isTaken(key)).length : 0;
+  const kept = isNeeded ? count : STANDING_COURIERS;
+  const wanted = Math.min(MOST_COURIERS, kept + Math.min(HIRED_AT_ONCE, waiting));
   // Never lowered, since a dismissed courier works on until it hears of that.
   if (wanted > (cache.number("most_couriers") ?? 0)) cache.put("most_couriers", wanted);
   cache.put("couriers", wanted);

@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import { tryParseJson } from "../../../../src/util/json.js";
 import type { ServerConfig } from "../../host.js";
 import { splitId } from "../ids.js";
+import { log } from "../log.js";
 import { parseQuery } from "../protocol/query.js";
 import type { Module } from "../runtime/module.js";
 import type { VmThread } from "../runtime/vm-thread.js";
@@ -56,6 +57,7 @@ export class Matches {
     try {
       const started = await vm.run("matchStart", { id, handlers, params, maxEmptySec: this.config.maxEmptySec });
       this.running.set(id, { stream, vm, handlerName, ...started, signals: 0 });
+      log("info", "Match started", { mid: stream.subject });
     } catch (error) {
       vm.end();
       throw error;

@@ -1,5 +1,6 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import { Script } from "node:vm";
 import type { ServerConfig } from "../../host.js";
 import { ApiError, GRPC } from "../errors.js";
 import { SharedCache } from "../vm/cache.js";
@@ -17,6 +18,7 @@ export class Module {
   readonly matchHandlers = new Map<string, MatchHandlers>();
   readonly cache = new SharedCache();
   readonly #source: string;
+  readonly #compiled: Uint8Array | undefined;
   readonly #pool = new Pool(() => this.takeVm());
   readonly #spares: Promise<VmThread>[] = [];
 
@@ -24,7 +26,8 @@ export class Module {
     private readonly config: ServerConfig,
     private readonly services: () => Services,
   ) {
-    this.#source = readFileSync(join(config.modulesDir, "index.js"), "utf8");
+    this.#source = `"use strict";${readFileSync(join(config.modulesDir, "index.js"), "utf8")}`;
+    this.#compiled = compile(this.#source);
   }
 
   async start(): Promise<void> {
@@ -73,7 +76,23 @@ export class Module {
 
   #newThread(): VmThread {
     const { dataDir, modulesDir, name, env } = this.config;
-    const settings = { source: this.#source, modulesDir, node: name, env, cacheVersions: this.cache.versions };
+    const settings = {
+      source: this.#source,
+      compiled: this.#compiled,
+      modulesDir,
+      node: name,
+      env,
+      cacheVersions: this.cache.versions,
+    };
     return new VmThread(join(dataDir, "thread.cjs"), settings, this.services());
+  }
+}
+
+/** A syntax error is left for the first VM to report. */
+function compile(source: string): Uint8Array | undefined {
+  try {
+    return new Script(source).createCachedData();
+  } catch {
+    return undefined;
   }
 }

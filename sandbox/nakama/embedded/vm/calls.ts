@@ -9,8 +9,10 @@ import type { Stream } from "../realtime/streams.js";
 import type { CacheEntry } from "./cache.js";
 
 export interface ThreadData {
-  /** `index.js`, as it was when the server started. */
+  /** `index.js`, as it was when the server started, and in strict mode, as Nakama compiles it. */
   source: string;
+  /** V8's compiled form of it, which saves each thread the parsing. Absent if it does not compile. */
+  compiled: Uint8Array | undefined;
   modulesDir: string;
   node: string;
   env: Record<string, string>;

@@ -1,4 +1,4 @@
-import { createContext, runInContext } from "node:vm";
+import { createContext, runInContext, Script } from "node:vm";
 import { messageOf } from "../../../../src/util/errors.js";
 import { lacks } from "../errors.js";
 import { thread } from "./bridge.js";
@@ -18,9 +18,9 @@ runInContext(NOT_IN_GOJA.map((name) => `delete globalThis.${name};`).join(""), c
 export const builtIns: Pick<typeof globalThis, "Object" | "Array" | "Error" | "TypeError" | "Uint8Array"> =
   runInContext("({ Object, Array, Error, TypeError, Uint8Array })", context);
 
-/** Runs the module's top level. Nakama compiles it in strict mode, whatever it says itself. */
+/** Runs the module's top level. */
 export function loadModule(): void {
-  runInContext(`"use strict";${thread.source}`, context, { filename: "index.js" });
+  new Script(thread.source, { filename: "index.js", cachedData: thread.compiled }).runInContext(context);
 }
 
 /**

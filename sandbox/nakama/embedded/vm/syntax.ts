@@ -99,7 +99,11 @@ function directCalls(block: AnyNode): CallExpression[] {
 function refuseWhatGojaLacks(node: AnyNode): void {
   const lacking = whatGojaLacks(node);
   if (lacking) throw new SyntaxError(`index.js:${node.loc?.start.line}: Nakama's JavaScript has no ${lacking}`);
-  for (const child of Object.values(node).flat()) if (typeof child?.type === "string") refuseWhatGojaLacks(child);
+  for (const part of Object.values(node)) {
+    if (Array.isArray(part)) {
+      for (const child of part) if (typeof child?.type === "string") refuseWhatGojaLacks(child);
+    } else if (typeof part?.type === "string") refuseWhatGojaLacks(part);
+  }
 }
 
 function whatGojaLacks(node: AnyNode): string | undefined {
