@@ -6,8 +6,8 @@ import { HostReporter } from "./test/support/host-reporter.js";
 const onEveryHost = ["test/e2e/**/*.test.ts", "test/conformance/**/*.test.ts"];
 const faults = "test/faults/**/*.test.ts";
 /** Files share a process, since loading the source anew for each would take a fifth of the run. */
-const common = { testTimeout: 60_000, hookTimeout: 60_000, isolate: false };
-const long = process.env.TEST_ALL ? [] : ["test/package.test.ts"];
+const common = { testTimeout: 120_000, hookTimeout: 120_000, isolate: false };
+const long = process.env.TEST_ALL ? [] : ["test/package.test.ts", "test/simulation/mutations.test.ts"];
 const hosts: HostKind[] = findNakama() ? ["embedded", "nakama"] : ["embedded"];
 
 function hostProject(host: HostKind): TestProjectInlineConfiguration {
@@ -26,7 +26,7 @@ function hostProject(host: HostKind): TestProjectInlineConfiguration {
 export default defineConfig({
   test: {
     // Tests on a host mostly wait, so more of them run at once than a small machine has cores.
-    maxWorkers: 3,
+    maxWorkers: process.env.TEST_ALL ? 3 : 4,
     reporters: ["default", new HostReporter(hosts)],
     projects: [
       {

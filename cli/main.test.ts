@@ -8,6 +8,7 @@ import { parseJsonFile } from "../src/config/json-file.js";
 import { accepts, parseQuery } from "../src/matchmaker/query/index.js";
 import { compileRuleSet } from "../src/matchmaker/rules/index.js";
 import { compileExpression } from "../src/matchmaker/rules/measure.js";
+import { CLI } from "../test/support/cli.js";
 import { compile } from "../test/support/matchmaking/pools.js";
 import { createPopulation } from "./simulation/population.js";
 import { simulate } from "./simulation/simulate.js";
@@ -17,7 +18,7 @@ const folder = mkdtempSync(join(tmpdir(), "odin-cli-"));
 afterAll(() => rmSync(folder, { recursive: true }));
 
 function cli(...args: string[]) {
-  return spawnSync(process.execPath, ["--import", "tsx", "cli/main.ts", ...args], { cwd: root, encoding: "utf8" });
+  return spawnSync(process.execPath, [...CLI, ...args], { cwd: root, encoding: "utf8" });
 }
 
 function save(name: string, content: string | Buffer) {

@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, 
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { build } from "esbuild";
-import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { parse } from "yaml";
 import { asAdmin, Bot, callRpc, enterGame } from "../sandbox/bot.js";
 import { findNakama } from "../sandbox/nakama/index.js";
@@ -14,7 +14,6 @@ import { eventually, gameIn } from "./support/stack.js";
 
 /** The package as a studio gets it, outside the checkout. One install serves both hosts, so this is not in test/e2e. */
 
-vi.setConfig({ testTimeout: 120_000 });
 const hosts = findNakama() ? ["embedded", "nakama"] : ["embedded"];
 const folder = mkdtempSync(join(tmpdir(), "nakama-odin-package-"));
 const projects = { tarball: join(folder, "from tarball"), git: join(folder, "from-git") };

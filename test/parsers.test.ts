@@ -2,7 +2,7 @@ import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "n
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import fc from "fast-check";
-import { afterAll, expect, test, vi } from "vitest";
+import { afterAll, expect, onTestFinished, test, vi } from "vitest";
 import { readDotenv } from "../cli/doctor/project.js";
 import { readTickets } from "../cli/simulation/tickets-file.js";
 import { FileError, parseJsonFile } from "../src/config/json-file.js";
@@ -114,7 +114,8 @@ test("a damaged list query filters, or gives mistakes", () => {
 });
 
 test("a damaged tickets file is read or refused", () => {
-  vi.spyOn(console, "error").mockImplementation(() => {});
+  const warnings = vi.spyOn(console, "error").mockImplementation(() => {});
+  onTestFinished(() => warnings.mockRestore());
   const ruleSet = compile({ teams, playerAttributes });
   const attributes = { skill: 1, maps: ["a"], ranks: { a: 1 }, other: "x" };
   const ticket = { ticket_id: "a", at: 0, players: [{ user_id: "u", attributes, latencies: { köln: 20 } }] };

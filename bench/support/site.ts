@@ -156,7 +156,10 @@ async function startNakama(
     env: { ODIN_API_URL: odin.url, ODIN_APP_ID: String(odin.appId), ODIN_API_TOKEN: odin.token },
     settings: { matchmakerIntervalSec: 1, maxTickets: 1000 },
     // Work that is cut off by the end of a run is no error.
-    onLog: (line) => /"level":"(error|fatal)"/.test(line) && !line.includes("context canceled") && console.error(line),
+    onLog: (line) =>
+      /"level":"(error|fatal)"/.test(line) &&
+      !/context canceled|shutdown in progress/.test(line) &&
+      console.error(line),
   });
   teardown.add(() => host.stop());
   return host;

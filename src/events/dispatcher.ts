@@ -17,7 +17,14 @@ const FAILED_KEPT: Millis = 7 * 86_400 * SECOND;
 
 /** The worker that decides which deliveries go out when. Couriers do the sending. */
 export function dispatcherRole(env: Env): Role {
-  return { name: DISPATCHER, pool: CHORES, ticksPerSecond: 5, start: () => new Dispatcher(env) };
+  return {
+    name: DISPATCHER,
+    pool: CHORES,
+    get ticksPerSecond(): number {
+      return env.settings.subscriptions.length > 0 ? 5 : 1;
+    },
+    start: () => new Dispatcher(env),
+  };
 }
 
 /** Keys start with their event's time, so their order is the order of events. */

@@ -12,12 +12,20 @@ import { type FleetState, fleetPlaces, fleetState, PLACES_KEY, STATE_KEY, STATE_
 const MOST_PAGES = 200;
 /** A large fleet in which much changes is read less often, so that placing games comes first. */
 const SHARE_OF_TIME = 0.15;
+const EARLINESS: Millis = 20;
 const LONGEST_REST: Millis = 5 * SECOND;
 const LONGEST_BACK_OFF: Millis = 10 * SECOND;
 
 /** The worker that copies ODIN's list into storage, writing only what has changed. */
 export function watcherRole(env: Env): Role {
-  return { name: "watcher", pool: CHORES, ticksPerSecond: 10, start: () => new Watcher(env) };
+  return {
+    name: "watcher",
+    pool: CHORES,
+    get ticksPerSecond(): number {
+      return env.settings.fleet.refresh_seconds < 1 ? 10 : 4;
+    },
+    start: () => new Watcher(env),
+  };
 }
 
 /** One page as last read. Most pages and most servers do not change, and then are not worked through again. */
@@ -49,7 +57,8 @@ class Watcher implements Worker {
   tick(): void {
     const { env } = this;
     const started = env.now();
-    if (started < this.nextRefresh) return;
+    // Ticks are never quite on time, and one that is a little early must not put the reading off by a whole tick.
+    if (started < this.nextRefresh - (this.reading ? 0 : EARLINESS)) return;
     const period = env.settings.fleet.refresh_seconds * SECOND;
     this.reading ??= { started, pages: [] };
     const { reading } = this;

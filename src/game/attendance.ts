@@ -42,7 +42,7 @@ export function attendanceRole(env: Env, duties: () => readonly Duty[]): Role {
     };
     return { tick };
   };
-  return { name: ATTENDANCE, pool: CHORES, ticksPerSecond: 10, start };
+  return { name: ATTENDANCE, pool: CHORES, ticksPerSecond: 5, start };
 }
 
 /** Compares presence with what is in memory, and goes to storage only for a difference or a deadline. */

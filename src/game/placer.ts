@@ -23,6 +23,8 @@ import { closeGame, saveGame } from "./lifecycle.js";
 
 /** Latency policies loosen with time, so waiting games get a new look this often even when nothing has changed. */
 const REVIEW_PERIOD: Millis = 250;
+/** With no game to place and no errand under way, deadlines and scaling need a look only this often. */
+const IDLE_PERIOD: Millis = 180;
 const CLAIMS_PER_TICK = 100;
 const MOST_CANDIDATES = 100;
 const REPORT_PERIOD: Millis = 2000;
@@ -32,7 +34,7 @@ const REPORT_PERIOD: Millis = 2000;
  * is also the couriers' foreman, since it already has in memory the records that a hand-over needs.
  */
 export function placerRole(env: Env, errands: ErrandPlan): Role {
-  return { name: PLACER, ticksPerSecond: 30, start: () => new Placer(env, errands) };
+  return { name: PLACER, ticksPerSecond: 25, start: () => new Placer(env, errands) };
 }
 
 interface WaitingGame extends GameNeeds {
@@ -53,6 +55,7 @@ class Placer implements Worker {
   );
   private nextReview: Millis = 0;
   private nextReport: Millis = 0;
+  private nextIdleTick: Millis = 0;
   /** Under a limit on ODIN requests: the time up to which earlier claims have used it up. */
   private pacedUntil: Millis = 0;
 
@@ -71,7 +74,9 @@ class Placer implements Worker {
   }
 
   tick(): void {
-    this.feed.catchUp();
+    const now = this.env.now();
+    if (!this.feed.catchUp() && this.waiting.size === 0 && this.foreman.isIdle && now < this.nextIdleTick) return;
+    this.nextIdleTick = now + IDLE_PERIOD;
     this.foreman.collect();
     this.keepDeadlines();
     this.claimServers();

@@ -102,9 +102,10 @@ test("all eight FlexMatch events arrive signed and in its shapes, with those of 
   const seated = { playerId: a.userId, team, playerSessionId: expect.stringMatching(/^psess-/) };
   const [succeeded] = all.of("MatchmakingSucceeded");
   // Neither list has an order of its own.
-  succeeded.detail.tickets.sort((x, y) => x.startTime.localeCompare(y.startTime));
-  succeeded.detail.gameSessionInfo.players.sort((x) => (x.playerId === a.userId ? -1 : 1));
-  expect(succeeded).toEqual({
+  const sorted = structuredClone(succeeded);
+  sorted.detail.tickets.sort((x, y) => x.startTime.localeCompare(y.startTime));
+  sorted.detail.gameSessionInfo.players.sort((x) => (x.playerId === a.userId ? -1 : 1));
+  expect(sorted).toEqual({
     version: "0",
     id: all.tries.find(({ event }) => event === succeeded).id,
     "detail-type": "GameLift Matchmaking Event",

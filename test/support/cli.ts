@@ -1,13 +1,25 @@
 import { execFile } from "node:child_process";
+import { renameSync } from "node:fs";
 import { createServer } from "node:http";
+import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { Command } from "commander";
+import { buildSync } from "esbuild";
 import { onTestFinished, vi } from "vitest";
 import { operationCommands } from "../../cli/commands/operations.js";
 import { closeHttp, listen } from "../../sdk/server/listen.js";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
-export const CLI = ["--import", "tsx", "cli/main.ts"];
+
+/** The command as one file, which starts several times faster than its source. Other workers may be running the last. */
+function bundleCli() {
+  const [draft, file] = [`cli-${process.pid}.mjs`, "cli.mjs"].map((name) => join(ROOT, "build/test", name));
+  const entryPoints = [join(ROOT, "cli/main.ts")];
+  buildSync({ entryPoints, outfile: draft, bundle: true, packages: "external", platform: "node", format: "esm" });
+  renameSync(draft, file);
+  return file;
+}
+export const CLI = [bundleCli()];
 
 /** Nothing from the developer's shell may point a command at a real Nakama or ODIN. */
 const isSetting = (name: string) => /^(ODIN_|NAKAMA_(URL|HTTP_KEY)$)/.test(name);

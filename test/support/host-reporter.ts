@@ -28,6 +28,7 @@ export class HostReporter implements Reporter {
     );
 
     this.warnWithoutNakama();
+    if (!process.env.TEST_ALL) console.log("The longest tests were left out. TEST_ALL=1 runs them too.");
     console.log(`Hosts: ${ran.join(", ") || "none"}`);
     const failed = count("failed") + broken.length + errors.length;
     console.log(`${count("passed")} passed, ${failed} failed, ${count("skipped") + count("pending")} skipped`);

@@ -9,7 +9,7 @@ import type { Command } from "./server-process.js";
 export async function prepareEmbedded(config: ServerConfig): Promise<Command> {
   const source = (path: string): string => fileURLToPath(new URL(`../embedded/${path}`, import.meta.url));
   await build({
-    entryPoints: { main: source("main.ts"), thread: source("vm/thread.ts") },
+    entryPoints: { main: source("main.ts"), thread: source("vm/thread.ts"), init: source("vm/init-thread.ts") },
     outdir: config.dataDir,
     outExtension: { ".js": ".cjs" },
     bundle: true,

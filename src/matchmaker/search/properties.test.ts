@@ -7,9 +7,10 @@ import type { Match } from "./index.js";
 
 /** `PROPERTY_SEED=7 PROPERTY_SCALE=20` explores further than the suite does. */
 const seed = Number(process.env.PROPERTY_SEED ?? 1);
+const scale = Number(process.env.PROPERTY_SCALE ?? (process.env.TEST_ALL ? 1 : 0.25));
 const runs = (count: number) => ({
   seed,
-  numRuns: count * Number(process.env.PROPERTY_SCALE ?? 1),
+  numRuns: Math.ceil(count * scale),
   endOnFailure: true,
 });
 const NOW = 100_000;
@@ -53,7 +54,7 @@ describe("against a plain evaluator and brute force", { timeout: 3_600_000 }, ()
       }),
       runs(1000),
     );
-    expect(Math.min(outcomes.matched, outcomes.unmatched)).toBeGreaterThan(200);
+    expect(Math.min(outcomes.matched, outcomes.unmatched)).toBeGreaterThan(200 * scale);
   });
 
   it("does so while tickets come, go and age in the middle of paused searches", () => {
@@ -119,6 +120,6 @@ describe("against a plain evaluator and brute force", { timeout: 3_600_000 }, ()
       }),
       runs(60),
     );
-    expect(formed).toBeGreaterThan(300);
+    expect(formed).toBeGreaterThan(300 * scale);
   });
 });

@@ -32,7 +32,7 @@ export function matchmakerRoles(env: Env): Role[] {
   return MATCHMAKERS.map((name) => ({
     name,
     pool: "matchmakers",
-    ticksPerSecond: 30,
+    ticksPerSecond: 25,
     isInUse: () => matchmakersFor(env.latestSettings.queues.keys()).includes(name),
     start: () => new Matchmaker(env, name),
   }));
@@ -58,7 +58,8 @@ class Matchmaker implements Worker {
 
   tick(): void {
     const { room } = this;
-    this.feed.catchUp();
+    const now = this.env.now();
+    if (!this.feed.catchUp() && room.tickets.size === 0 && now < this.nextStats) return;
     room.notePlaces();
     room.noteDeadlines();
     this.checkSockets();

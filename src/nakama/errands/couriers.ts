@@ -10,7 +10,9 @@ import { Board, type Job, type Outcome } from "./board.js";
 import { type ErrandHandler, type ErrandPlan, errands, handlersOf } from "./errand.js";
 import { LONGEST_LINE } from "./foreman.js";
 
-const STANDING_COURIERS = 4;
+/** Every tick costs, also an idle one. The first courier does most, and the others step in while it is busy. */
+const STANDING_TICKS_PER_SECOND = [20, 5, 5, 4];
+const STANDING_COURIERS = STANDING_TICKS_PER_SECOND.length;
 const MOST_COURIERS = 64;
 const HIRED_AT_ONCE = 8;
 /** A courier that has been at one errand for this long is waiting on the network. */
@@ -36,7 +38,7 @@ export function courierRoles(ports: Ports, plan: ErrandPlan): Role[] {
   };
   return Array.from({ length: MOST_COURIERS }, (_, index) => ({
     name: `courier-${index + 1}`,
-    ticksPerSecond: 20,
+    ticksPerSecond: STANDING_TICKS_PER_SECOND[index] ?? 20,
     isWanted: () => index < wanted(),
     start: () => new Courier(ports, plan, index),
   }));

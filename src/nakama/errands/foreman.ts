@@ -45,6 +45,10 @@ export class Foreman {
     ports.foreman = this;
   }
 
+  get isIdle(): boolean {
+    return this.underWay.size === 0;
+  }
+
   get hasRoom(): boolean {
     return this.underWay.size < MOST_UNDER_WAY;
   }

@@ -49,12 +49,13 @@ export class Feed implements Follower {
     }
   }
 
-  catchUp(): void {
+  /** Whether there was news. */
+  catchUp(): boolean {
     const { store } = this.ports;
-    if (!this.bell.hasRung(this.ports.now())) return;
+    if (!this.bell.hasRung(this.ports.now())) return false;
     const { objects: notes, cursor } = store.page(inboxOf(this.role), NOTES_PER_TICK);
     if (cursor) this.bell.ringBy(0);
-    if (notes.length === 0) return;
+    if (notes.length === 0) return false;
 
     const changed = changedKeys(notes);
     store.read(Array.from(changed.values())).forEach(({ collection, key, version, value }) => {
@@ -70,6 +71,7 @@ export class Feed implements Follower {
       this.apply(collection, key, undefined);
     });
     store.discard(notes);
+    return true;
   }
 }
 

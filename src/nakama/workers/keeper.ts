@@ -68,7 +68,8 @@ export class Keeper {
 
   private tendWorkers(nodeId: string): void {
     const { ports, roles } = this;
-    if (ports.now() >= this.nextRenewal) {
+    const isRenewing = ports.now() >= this.nextRenewal;
+    if (isRenewing) {
       // A little early, or the keeper's own beat would stretch the period.
       this.nextRenewal = ports.now() + RENEWAL_PERIOD - SECOND / KEEPER_TICKS_PER_SECOND / 2;
       const leased = roles.filter((role) => !role.isWanted);
@@ -83,7 +84,7 @@ export class Keeper {
     let starts = 0;
     for (const { name, isWanted } of roles) {
       if (!(isWanted ? isWanted() : holdsLease(ports, name))) {
-        if (announced(ports, name)) dismiss(ports, name);
+        if (isRenewing && announced(ports, name)) dismiss(ports, name);
       } else if (!runningMatch(ports, name) && starts++ < STARTS_PER_TICK) spawn(ports, name);
     }
   }

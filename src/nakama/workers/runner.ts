@@ -8,6 +8,10 @@ import { ensureKeeper, KEEPER, KEEPER_TICKS_PER_SECOND, Keeper } from "./keeper.
 import { noteOutage } from "./steadiness.js";
 import { announce, announced, type Role, SETTINGS_STAMP, type Worker } from "./worker.js";
 
+/** A worker that has lost its role can write nothing, so there is no hurry for it to find out. */
+const CHECKS_PER_ROLE_CHECK = 5;
+const SETTINGS_CHECK_PERIOD: Millis = 150;
+
 /** What one worker's match does. It lives in that match's VM, since Nakama copies match state on every tick. */
 export interface Runner {
   readonly ticksPerSecond: number;
@@ -29,8 +33,10 @@ class RoleRunner implements Runner {
   readonly ticksPerSecond: number;
   private worker: Worker | undefined;
   private failures = 0;
+  private checks = 0;
   private restUntil: Millis = 0;
   private nextCheck: Millis = 0;
+  private nextSettingsCheck: Millis = 0;
   private readonly settingsStamp: string | undefined;
 
   constructor(
@@ -52,7 +58,10 @@ class RoleRunner implements Runner {
   private work(): boolean {
     const { ports, role } = this;
     const now = ports.now();
-    if (ports.cache.text(SETTINGS_STAMP) !== this.settingsStamp) return false;
+    if (now >= this.nextSettingsCheck) {
+      if (ports.cache.text(SETTINGS_STAMP) !== this.settingsStamp) return false;
+      this.nextSettingsCheck = now + SETTINGS_CHECK_PERIOD;
+    }
     if (now < this.restUntil) return true;
     try {
       if (now >= this.nextCheck) {
@@ -62,7 +71,7 @@ class RoleRunner implements Runner {
         this.nextCheck = now + SECOND;
         noteTick(ports, role.name);
         ensureKeeper(ports);
-        if (this.worker) ports.store.requireRole();
+        if (this.worker && ++this.checks % CHECKS_PER_ROLE_CHECK === 0) ports.store.requireRole();
       }
       if (!this.worker && !role.isWanted) {
         ports.store.takeRole(role.name);

@@ -45,7 +45,7 @@ export function sweeperRole(ports: Ports, listSweeps: () => readonly Sweep[], re
     };
     return { tick };
   };
-  return { name: "sweeper", pool: CHORES, ticksPerSecond: 5, start };
+  return { name: "sweeper", pool: CHORES, ticksPerSecond: 4, start };
 }
 
 function unneeded({ store }: Ports, sweep: Sweep, expired: StorageObject[]): StorageObject[] {

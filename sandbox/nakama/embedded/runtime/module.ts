@@ -31,7 +31,7 @@ export class Module {
   }
 
   async start(): Promise<void> {
-    const vm = this.#newThread();
+    const vm = this.#newThread("init.cjs");
     const pool = this.#pool.start();
     pool.catch(() => {}); // A module that cannot load fails below first, with a better message.
     await vm.run("initModule").finally(() => vm.end());
@@ -69,12 +69,12 @@ export class Module {
   }
 
   async #loadVm(): Promise<VmThread> {
-    const vm = this.#newThread();
+    const vm = this.#newThread("thread.cjs");
     await vm.run("load");
     return vm;
   }
 
-  #newThread(): VmThread {
+  #newThread(script: string): VmThread {
     const { dataDir, modulesDir, name, env } = this.config;
     const settings = {
       source: this.#source,
@@ -84,14 +84,14 @@ export class Module {
       env,
       cacheVersions: this.cache.versions,
     };
-    return new VmThread(join(dataDir, "thread.cjs"), settings, this.services());
+    return new VmThread(join(dataDir, script), settings, this.services());
   }
 }
 
 /** A syntax error is left for the first VM to report. */
 function compile(source: string): Uint8Array | undefined {
   try {
-    return new Script(source).createCachedData();
+    return new Script(source, { filename: "index.js" }).createCachedData();
   } catch {
     return undefined;
   }

@@ -1,10 +1,9 @@
-/** The entry of each VM's thread. */
-import { parentPort } from "node:worker_threads";
-import type { Answer, Call, Commands } from "./calls.js";
-import { initModule } from "./init-module.js";
+/** The entry of the thread of each RPC VM and match. */
+
 import { invoke } from "./invoke.js";
 import { Match } from "./match.js";
-import { describeThrown, freezeGlobals, loadModule } from "./realm.js";
+import { freezeGlobals, loadModule } from "./realm.js";
+import { serve } from "./serve.js";
 
 let started: Match | undefined;
 
@@ -13,8 +12,7 @@ function match(): Match {
   return started;
 }
 
-const commands: Commands = {
-  initModule,
+serve({
   invoke,
   load(): void {
     loadModule();
@@ -30,16 +28,4 @@ const commands: Commands = {
   matchInput: (input) => match().input(input),
   matchSignal: (data) => match().signal(data),
   matchTerminate: (graceSeconds) => match().terminate(graceSeconds),
-};
-
-function answer({ name, args }: Call<Commands>): Answer<unknown> {
-  try {
-    return { value: Reflect.apply(commands[name], undefined, args) };
-  } catch (thrown) {
-    return { error: describeThrown(thrown) };
-  }
-}
-
-parentPort?.on("message", (request: Call<Commands>) => parentPort?.postMessage(answer(request)));
-// goja pays no heed to a promise that a module rejects.
-process.on("unhandledRejection", () => {});
+});
