@@ -125,10 +125,11 @@ class Search {
 
   private async read(): Promise<void> {
     if (this.isOver) return;
+    // Judged before the call, since the ticket's first news can overtake an answer that it is not there yet.
+    const isOnItsWay = !this.latest && Date.now() - this.startedAt < ARRIVAL_MS;
     try {
       this.take(await this.connection.call("odin_ticket_get", { ticket_id: this.opened.id }));
     } catch (error) {
-      const isOnItsWay = !this.latest && Date.now() - this.startedAt < ARRIVAL_MS;
       if (!(isOnItsWay && hasReason(error, "not_found"))) throw error;
     }
   }

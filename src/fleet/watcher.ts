@@ -12,6 +12,7 @@ import { type FleetState, fleetPlaces, fleetState, PLACES_KEY, STATE_KEY, STATE_
 const MOST_PAGES = 200;
 /** A large fleet in which much changes is read less often, so that placing games comes first. */
 const SHARE_OF_TIME = 0.15;
+/** Ticks are never quite on time, and one that is a little early must not put a reading off by a whole tick. */
 const EARLINESS: Millis = 20;
 const LONGEST_REST: Millis = 5 * SECOND;
 const LONGEST_BACK_OFF: Millis = 10 * SECOND;
@@ -57,8 +58,7 @@ class Watcher implements Worker {
   tick(): void {
     const { env } = this;
     const started = env.now();
-    // Ticks are never quite on time, and one that is a little early must not put the reading off by a whole tick.
-    if (started < this.nextRefresh - (this.reading ? 0 : EARLINESS)) return;
+    if (started < this.nextRefresh) return;
     const period = env.settings.fleet.refresh_seconds * SECOND;
     this.reading ??= { started, pages: [] };
     const { reading } = this;
@@ -78,7 +78,10 @@ class Watcher implements Worker {
     if (this.failures > 0) env.log.info("ODIN's server list can be read again.");
     this.failures = 0;
     const worked = env.now() - started - this.waited;
-    this.nextRefresh = Math.max(reading.started + period, started + Math.min(LONGEST_REST, worked / SHARE_OF_TIME));
+    this.nextRefresh = Math.max(
+      reading.started + period - EARLINESS,
+      started + Math.min(LONGEST_REST, worked / SHARE_OF_TIME),
+    );
   }
 
   private refresh(started: Millis, pages: SeenPage[]): void {

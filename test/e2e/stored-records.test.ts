@@ -17,7 +17,9 @@ import {
 import { scriptedEndpoint } from "../support/scripted-server.js";
 import { BUNDLE, DUEL, eventually, gameIn } from "../support/stack.js";
 
-const errorsIn = (log: string) => log.split("\n").filter((line) => /"level":"error"/.test(line));
+/** Nakama logs each lost race for a record as an error, though the module just tries again. */
+const errorsIn = (log: string) =>
+  log.split("\n").filter((line) => /"level":"error"/.test(line) && !/core_multi.*version check failed/.test(line));
 const failedWorkers = async (stack) => (await stack.status()).workers.filter(({ last_error }) => last_error);
 
 test.each(readdirSync(FIXTURES))("the module goes on from the snapshot %s", async (name) => {
