@@ -2,7 +2,7 @@ import { cpus, loadavg } from "node:os";
 import { Argument, Command } from "commander";
 import { numberBetween } from "../cli/options.js";
 import { findNakama } from "../sandbox/nakama/index.js";
-import { growth } from "./load/growth.js";
+import { growth, idle } from "./load/growth.js";
 import { latency } from "./load/latency.js";
 import { soak } from "./load/soak.js";
 import { throughput } from "./load/throughput.js";
@@ -13,6 +13,7 @@ const SOAK_MINUTES = 10;
 const PARTS: Readonly<Record<string, (repeats: number) => Promise<void>>> = {
   throughput,
   latency,
+  idle,
   growth,
   engine,
   lobbies,

@@ -8,6 +8,7 @@ import { BARE, BY_RPC, duelConfig, planOf } from "./routes.js";
 const SETTLING_MS = 5000;
 const WATCHED_MS = 20_000;
 const PAIRS = 20;
+const STEP = 500;
 
 /** The share of one core that each part uses while nothing happens, in percent. */
 async function idleShare(site: Site): Promise<Cpu> {
@@ -29,8 +30,6 @@ async function addWaiting(site: Site, from: number, to: number): Promise<void> {
     const attributes = { mode: `mode${number % 4}`, skill: number * 200 };
     return site.admin("odin_ticket_start", { queue: "duel", user_id: randomUUID(), attributes });
   });
-  const queued = "select 1 from storage where collection = 'odin_tickets' and value->>'status' = 'QUEUED' limit 1";
-  await site.until(async () => (await site.sql(queued)).length === 0, 1000);
 }
 
 async function withTickets(count: number): Promise<void> {
@@ -39,20 +38,32 @@ async function withTickets(count: number): Promise<void> {
     // So that the VMs which the calls need are not counted as the tickets' memory.
     await eachAtOnce(Array.from({ length: 200 }), 16, () => site.admin("odin_queue_list", {}));
     const [heap, before] = [await site.heapMb(), site.cpu()];
-    await addWaiting(site, 0, count);
+    // PostgreSQL plans for the table that it last analysed, and by itself looks only once a minute.
+    for (let added = 0; added < count; added += STEP) {
+      await addWaiting(site, added, added + STEP);
+      await site.sql("analyze");
+    }
+    const queued = "select 1 from storage where collection = 'odin_tickets' and value->>'status' = 'QUEUED' limit 1";
+    await site.until(async () => (await site.sql(queued)).length === 0, 1000);
     const { nakama, postgres } = site.cpu(before);
     const grown = (await site.heapMb()) - heap;
-    const idle = await idleShare(site);
+    const waiting = await idleShare(site);
     const p95 = percentile(await waits(site, BY_RPC, PAIRS), 0.95);
-    row(count, ((nakama + postgres) / 1000).toFixed(1), grown.toFixed(0), idle.nakama.toFixed(1), p95.toFixed(0));
+    row(
+      count,
+      (nakama / 1000).toFixed(1),
+      (postgres / 1000).toFixed(1),
+      grown.toFixed(0),
+      waiting.nakama.toFixed(1),
+      p95.toFixed(0),
+    );
   });
 }
 
-export async function growth(): Promise<void> {
+export async function idle(): Promise<void> {
   header("Idle", "Nakama, % of a core", "PostgreSQL, %", "Heap, MB");
   for (const [route, servers] of [
     [BARE, 0],
-    [BY_RPC, 0],
     [BY_RPC, 100],
     [BY_RPC, 1000],
   ] as const) {
@@ -62,9 +73,13 @@ export async function growth(): Promise<void> {
       row(name, nakama.toFixed(1), postgres.toFixed(1), (await site.heapMb()).toFixed(0));
     });
   }
+}
+
+export async function growth(): Promise<void> {
   header(
     "Waiting tickets",
-    "CPU to take them in, s",
+    "CPU to take them in, s: Nakama",
+    "PostgreSQL",
     "Heap grows by, MB",
     "Nakama while they wait, %",
     "p95 of a new pair, ms",

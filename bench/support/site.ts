@@ -155,10 +155,10 @@ async function startNakama(
     database: postgres.address,
     env: { ODIN_API_URL: odin.url, ODIN_APP_ID: String(odin.appId), ODIN_API_TOKEN: odin.token },
     settings: { matchmakerIntervalSec: 1, maxTickets: 1000 },
-    // Work that is cut off by the end of a run is no error.
+    // Neither work that the end of a run cuts off nor a lost race is a fault.
     onLog: (line) =>
       /"level":"(error|fatal)"/.test(line) &&
-      !/context canceled|shutdown in progress/.test(line) &&
+      !/context canceled|shutdown in progress|version check failed/.test(line) &&
       console.error(line),
   });
   teardown.add(() => host.stop());
