@@ -117,7 +117,7 @@ async function isUsualPortFree(): Promise<boolean> {
 /** What the module logs, and the host's own errors. The embedded host names no caller, and logs little else. */
 function showModuleLog(line: string): void {
   const entry = tryParseJson(line);
-  if (!isObject(entry)) return;
+  if (!isObject(entry) || entry.msg === "Match started") return;
   const { level, msg, caller, ts: _time, stacktrace: _stack, ...fields } = entry;
   const isModules = caller === undefined || String(caller).includes("javascript_logger");
   const more = Object.keys(fields).length > 0 ? ` ${JSON.stringify(fields)}` : "";
