@@ -17,9 +17,10 @@ import {
 import { scriptedEndpoint } from "../support/scripted-server.js";
 import { BUNDLE, DUEL, eventually, gameIn } from "../support/stack.js";
 
-/** Nakama logs each lost race for a record as an error, though the module just tries again. */
+/** Races that the module meets by trying again: for a record, and with ODIN's last resize of the deployment. */
+const LOST_RACE = /core_multi.*version check failed|Scaling cannot add servers.*the deployment is upscaling/;
 const errorsIn = (log: string) =>
-  log.split("\n").filter((line) => /"level":"error"/.test(line) && !/core_multi.*version check failed/.test(line));
+  log.split("\n").filter((line) => /"level":"error"/.test(line) && !LOST_RACE.test(line));
 const failedWorkers = async (stack) => (await stack.status()).workers.filter(({ last_error }) => last_error);
 
 test.each(readdirSync(FIXTURES))("the module goes on from the snapshot %s", async (name) => {
