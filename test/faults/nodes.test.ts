@@ -116,7 +116,8 @@ onRealNakama("two nodes on one database", () => {
 
   test("after kill -9 of the placer's node under load, the other places games within 15 s", async () => {
     const [doomed, heir] = site.nodes;
-    expect((await site.holders()).placer).toBe("node1");
+    // The workers may still be starting again after the reload.
+    await eventually(async () => (await site.holders()).placer).toBe("node1");
     const load = new Load(site, heir, 12);
     await load.completes(12);
     const killedAt = Date.now();
