@@ -9,7 +9,15 @@ import { fileURLToPath } from "node:url";
 import type { Locator, Page } from "playwright-core";
 import { afterAll, describe, expect, onTestFinished, test } from "vitest";
 import { closeHttp, listen } from "../sdk/server/listen.js";
-import { answerOf, lacksChromium, ownDashboard, press, sharedBrowser, textOf } from "../test/support/browser.js";
+import {
+  answerOf,
+  lacksChromium,
+  newsOf,
+  ownDashboard,
+  press,
+  sharedBrowser,
+  textOf,
+} from "../test/support/browser.js";
 import { DUEL, eventually, gameIn, ownStack, sharedStack, teams, ticketIn } from "../test/support/stack.js";
 import { PAGE_TYPES, writePage } from "./server/page.js";
 
@@ -20,11 +28,12 @@ const RATED = {
   rules: [{ name: "near", type: "batchDistance", batchAttribute: "rating", maxDistance: 100 }],
 };
 
-const backend = { status: 200, taken: [] as string[] };
+/** It asks for ten minutes' peace, longer than a test may last, so only an admin can cause a second request. */
+const backend = { status: 200, answered: [] as [string, number][] };
 const backendServer = createServer(async (incoming, reply) => {
   const { detail } = await json(incoming);
-  if (backend.status === 200) backend.taken.push(detail.type);
-  reply.writeHead(backend.status).end();
+  backend.answered.push([detail.type, backend.status]);
+  reply.writeHead(backend.status, { "retry-after": "600" }).end();
 });
 const backendPort = await listen(backendServer, { host: "127.0.0.1", port: 0 });
 afterAll(() => closeHttp(backendServer));
@@ -142,13 +151,15 @@ describe.skipIf(lacksChromium())("the page", () => {
     await answerOf(page).toContain("Nobody is waiting, but no server is idle");
     await textOf(page.locator("#servers")).toContain("No servers yet");
 
+    const depth = page.locator(".queues li", { hasText: "rated" }).locator(".depth .line");
+    const heights = async () => new Set((await depth.getAttribute("d")).match(/ [\d.]+/g)).size;
+    await eventually(heights).toBe(1);
+
     const [low, high, third] = await stack.players(3);
     await low.rpc("odin_ticket_start", { queue: "rated", attributes: { rating: 100 } });
     await answerOf(page).toMatch(/1 player waits for a match in rated.*A match needs 2 players/s);
     await high.rpc("odin_ticket_start", { queue: "rated", attributes: { rating: 900 } });
     await answerOf(page).toMatch(/2 players wait for a match in rated.*ruled out by the rule "near"/s);
-    const depth = page.locator(".queues li", { hasText: "rated" }).locator(".depth .line");
-    const heights = async () => new Set((await depth.getAttribute("d")).match(/ [\d.]+/g)).size;
     await eventually(heights).toBeGreaterThan(1);
 
     await press(rowsOf(page, "tickets").first(), /^Why/);
@@ -174,8 +185,10 @@ describe.skipIf(lacksChromium())("the page", () => {
     const idle = await stack.server();
     const page = await open();
     const { keyboard } = page;
+    onTestFinished(async () => void (await stack.admin("odin_queue_pause", { queue: "trio", paused: false })));
     const tabTo = async (role, name) => {
-      const target = page.getByRole(role, { name, exact: true });
+      // A reading can rename a button while its last call is unanswered, and until then it ignores keys.
+      const target = page.getByRole(role, { name, exact: true, disabled: false });
       await target.waitFor();
       for (let presses = 0; !(await isFocused(target)); presses++) {
         expect(presses, `Tab never reaches ${name}`).toBeLessThan(40);
@@ -208,7 +221,8 @@ describe.skipIf(lacksChromium())("the page", () => {
 
     await use("button", `Drain server ${idle.id}`);
     await textOf(rowsOf(page, "servers").last()).toContain("draining");
-    expect(await isFocused(page.getByRole("button", { name: `Undrain server ${idle.id}` }))).toBe(true);
+    const undrain = page.getByRole("button", { name: `Undrain server ${idle.id}`, disabled: false });
+    expect(await isFocused(undrain)).toBe(true);
     await keyboard.press("Space");
     await textOf(rowsOf(page, "servers").last()).toContain("idle");
   });
@@ -221,7 +235,7 @@ describe.skipIf(lacksChromium())("the page", () => {
     await gameIn(player, "ACTIVE");
     await textOf(page.locator("#servers tbody")).toContain("busy");
     await press(page.getByRole("dialog"), "Stop server");
-    await textOf(page.getByRole("status")).toContain(`Server ${server.id} is occupied`);
+    await newsOf(page).toContain(`Server ${server.id} is occupied`);
     expect((await player.rpc("odin_game_get", {})).game.state).toBe("ACTIVE");
   });
 
@@ -254,13 +268,19 @@ describe.skipIf(lacksChromium())("the page", () => {
     const page = await browse("about:blank");
     const traffic = [];
     const record = async (it) => ({ at: it.url(), all: [await it.allHeaders(), await it.text()] });
-    page.on("response", (reply) => traffic.push(record(reply)));
+    const note = (reply) => traffic.push(record(reply));
+    page.on("response", note);
     await page.goto(url);
     await press(page, `Drain server ${server.id}`);
     await textOf(rowsOf(page, "servers")).toContain("draining");
+    await eventually(async () => (await Promise.all(traffic)).map(({ at }) => at)).toContain(
+      `${url}/api/rpc/odin_fleet_drain`,
+    );
+    // The page goes on asking, and a reply that is being read when it closes would fail the run.
+    page.off("response", note);
 
     const seen = await Promise.all(traffic);
-    const paths = ["/", "/main.js", "/api/snapshot", "/api/rpc/odin_fleet_drain"];
+    const paths = ["/", "/main.js", "/api/snapshot"];
     expect(seen.map(({ at }) => at)).toEqual(expect.arrayContaining(paths.map((path) => url + path)));
     expect(seen.filter(({ at }) => !at.startsWith(`${url}/`))).toEqual([]);
     const { httpKey } = stack.host;
@@ -269,14 +289,19 @@ describe.skipIf(lacksChromium())("the page", () => {
   });
 
   test("lists events that could not be delivered, and sends them again", async () => {
-    backend.status = 400;
+    backend.status = 503;
     await (await stack.player()).rpc("odin_ticket_start", { queue: "trio" });
     const page = await open();
-    await textOf(rowsOf(page, "deliveries")).toMatch(/MatchmakingSearching.*backend: status 400/s);
+    await textOf(rowsOf(page, "deliveries")).toMatch(/MatchmakingSearching\s+retrying\s+1\s+backend: status 503/);
+    await answerOf(page).toContain("Subscription backend is down");
+    const [{ retry_time }] = (await stack.status()).subscriptions;
+    expect(Date.parse(retry_time) - Date.now()).toBeGreaterThan(300_000);
+
     backend.status = 200;
     await press(page, "Send again");
-    await textOf(page.getByRole("status")).toContain("1 event will be sent again.");
-    await eventually(() => backend.taken).toEqual(["MatchmakingSearching"]);
+    await newsOf(page).toContain("1 event will be sent again.");
+    await textOf(page.locator("#deliveries")).toMatch(/backend\s+up.*1 delivered\s*$/s);
+    expect(backend.answered).toEqual([503, 200].map((status) => ["MatchmakingSearching", status]));
   });
 
   test("says when ODIN or Nakama fails, when the key is wrong, and when its own process is gone", async () => {

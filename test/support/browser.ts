@@ -26,6 +26,13 @@ export function lacksChromium() {
   return true;
 }
 
+/** Runs in the page. Good news leaves it after a few seconds, which a stalled test could miss. */
+const KEEP_NEWS = `
+  window.news = new Set();
+  new MutationObserver(() => news.add(document.querySelector("[role=status]")?.textContent ?? ""))
+    .observe(document, { childList: true, characterData: true, subtree: true });
+`;
+
 /** One browser for a file. Each call opens a page for one test, which fails if the page throws or breaks its policy. */
 export function sharedBrowser() {
   let browser: Promise<Browser> | undefined;
@@ -41,6 +48,7 @@ export function sharedBrowser() {
       await page.close();
       expect(faults).toEqual([]);
     });
+    await page.addInitScript(KEEP_NEWS);
     await page.goto(url);
     return page;
   };
@@ -56,6 +64,8 @@ export async function ownDashboard({ host }: Pick<Stack, "host">, options: Parti
 
 /** Waits for an assertion on what an element shows. */
 export const textOf = (locator: Locator) => eventually(async () => (await locator.allInnerTexts()).join("\n"));
+/** As `textOf`, on all that the page has said about the admin's actions. */
+export const newsOf = (page: Page) => eventually(() => page.evaluate<string>("[...news].join(' ')"));
 export const answerOf = (page: Page) => textOf(page.getByRole("region", { name: "Why are players waiting?" }));
 
 export const press = (within: Page | Locator, name: string | RegExp) =>
