@@ -8,14 +8,18 @@ import { type Follower, inboxOf } from "./store.js";
 
 const NOTES_PER_TICK = 200;
 
+interface Followed {
+  collection: Collection<object>;
+  hear(key: string, value: unknown): void;
+}
+
 /**
  * Keeps a worker's memory in step with storage. It loads each collection once; after that, every transaction that
  * changes a followed record leaves a note in the worker's inbox. A note names keys only, and the records are read
  * afresh, so notes may come twice or out of order.
  */
 export class Feed implements Follower {
-  private readonly listeners = new Map<string, (key: string, value: unknown) => void>();
-  private readonly collections = new Map<string, Collection<object>>();
+  private readonly followed = new Map<string, Followed>();
   private readonly bell: Bell;
 
   constructor(
@@ -31,10 +35,10 @@ export class Feed implements Follower {
     collection: Collection<T>,
     listener: (key: string, value: Saved<T> | undefined) => void,
   ): void {
-    this.listeners.set(collection.name, (key, value) =>
-      listener(key, isRecordOf(collection, value) ? value : undefined),
-    );
-    this.collections.set(collection.name, collection);
+    this.followed.set(collection.name, {
+      collection,
+      hear: (key, value) => listener(key, isRecordOf(collection, value) ? value : undefined),
+    });
     const isOurs = (value: unknown): boolean =>
       isRecordOf(collection, value) && (collection.followers?.(value).includes(this.role) ?? false);
     this.ports.store.memory.keep(collection.name, isOurs);
@@ -43,7 +47,7 @@ export class Feed implements Follower {
 
   apply(collection: string, key: string, value: unknown): void {
     try {
-      this.listeners.get(collection)?.(key, value);
+      this.followed.get(collection)?.hear(key, value);
     } catch (error) {
       this.ports.log.error(`Skipped ${collection}/${key}, which cannot be read: ${messageOf(error)}`);
     }
@@ -60,9 +64,9 @@ export class Feed implements Follower {
     const changed = changedKeys(notes);
     store.read(Array.from(changed.values())).forEach(({ collection, key, version, value }) => {
       changed.delete(`${collection}/${key}`);
-      const followed = this.collections.get(collection);
+      const followed = this.followed.get(collection);
       if (!followed) return;
-      const record = { name: collection, version, value: copyOfStored(followed, value) };
+      const record = { name: collection, version, value: copyOfStored(followed.collection, value) };
       store.memory.note(collection, key, record);
       this.apply(collection, key, record.value);
     });
