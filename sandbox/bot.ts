@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { EventEmitter, once } from "node:events";
-import { Client, type MatchmakerMatched, type Session, type Socket } from "@heroiclabs/nakama-js";
+import { Client, DefaultSocket, type MatchmakerMatched, type Session, type Socket } from "@heroiclabs/nakama-js";
 import { WebSocket } from "ws";
 import { INVITATION_NOTIFICATION, type InvitationNews } from "../src/game/invitations.js";
 import { GAME_NOTIFICATION, type GameView } from "../src/game/view.js";
@@ -45,22 +45,27 @@ export class Bot {
 
   /** Opens a new socket, as a game does when it starts. */
   async connect(): Promise<this> {
-    this.socket = this.client.createSocket(false, false, undefined, PATIENCE_MS);
+    const socket = new DefaultSocket(LOOPBACK, String(this.host.port));
+    // A missed heartbeat makes nakama-js read `window`, which in Node is an unhandled rejection.
+    socket.setHeartbeatTimeoutMs(PATIENCE_MS);
+    this.socket = socket;
     const lists = new Map<number | undefined, object[]>([
       [TICKET_NOTIFICATION.code, this.tickets],
       [GAME_NOTIFICATION.code, this.games],
       [LOBBY_NOTIFICATION.code, this.lobbies],
       [INVITATION_NOTIFICATION.code, this.invitations],
     ]);
-    this.socket.onnotification = ({ code, content }) => {
+    socket.onnotification = ({ code, content }) => {
       lists.get(code)?.push(content ?? {});
       this.news.emit("news");
     };
-    this.socket.onmatchmakermatched = (matched) => {
+    socket.onmatchmakermatched = (matched) => {
       this.matches.push(matched);
       this.news.emit("news");
     };
-    await this.socket.connect(this.session, false);
+    await socket.connect(this.session, false);
+    // Nakama lists a socket slightly after it opens, and before it reads from it. News sent until then is lost.
+    await socket.send({ ping: {} }, PATIENCE_MS);
     return this;
   }
 
