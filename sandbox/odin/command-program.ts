@@ -1,7 +1,7 @@
 import { spawn } from "node:child_process";
-import { connect, createServer } from "node:net";
+import { connect } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
-import { listen } from "../../sdk/server/listen.js";
+import { reservePorts } from "../nakama/launch/ports.js";
 import type { ServerProgram } from "./types.js";
 
 const HOST = "127.0.0.1";
@@ -22,7 +22,9 @@ export interface CommandOptions {
  */
 export function commandProgram(command: string, args: readonly string[], options: CommandOptions = {}): ServerProgram {
   return async (env) => {
-    const ports = await freePorts();
+    // Not ports of the system's choosing, which it could give to another program before this one listens.
+    const { first, release } = await reservePorts();
+    const ports = { game_port: first, control_port: first + 1 };
     const addresses = {
       GAME_SERVER_ADDR: `${HOST}:${ports.game_port}`,
       MOCK_SERVER_ADDR: `${HOST}:${ports.control_port}`,
@@ -48,6 +50,7 @@ export function commandProgram(command: string, args: readonly string[], options
     let alive = true;
     const exited = new Promise<void>((resolve) => child.once("close", () => resolve())).then(() => {
       alive = false;
+      release();
       process.off("exit", killNow);
     });
     const end = async (signal: NodeJS.Signals): Promise<void> => {
@@ -68,14 +71,6 @@ export function commandProgram(command: string, args: readonly string[], options
     }
     return { ports, exited, stop: () => end("SIGTERM"), kill: () => end("SIGKILL") };
   };
-}
-
-async function freePorts(): Promise<{ game_port: number; control_port: number }> {
-  const [game, control] = [createServer(), createServer()];
-  const anywhere = { host: HOST, port: 0 };
-  const ports = { game_port: await listen(game, anywhere), control_port: await listen(control, anywhere) };
-  await Promise.all([game, control].map((server) => new Promise((resolve) => server.close(resolve))));
-  return ports;
 }
 
 function accepts(port: number): Promise<boolean> {

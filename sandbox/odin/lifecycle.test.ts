@@ -1,7 +1,8 @@
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { guideServer } from "../../test/support/guide-server.js";
 import { PATIENTLY, testEmulator } from "../../test/support/odin.js";
-import { commandProgram, type EmulatedServer } from "./index.js";
+import { requireFree, reservePorts } from "../nakama/launch/ports.js";
+import { commandProgram, type EmulatedServer, exampleProgram } from "./index.js";
 
 const control = (server: EmulatedServer, path: string, body?: unknown) =>
   fetch(`http://127.0.0.1:${server.publishedPort("control_port")}${path}`, {
@@ -11,6 +12,35 @@ const control = (server: EmulatedServer, path: string, body?: unknown) =>
     ({ status }) => status,
     () => "unreachable",
   );
+
+const DELAY_MS = 200;
+
+/** The example server, whose starts and stops the test can hold up. */
+function gatedProgram() {
+  let gate = Promise.resolve();
+  let reachedAt: number | undefined;
+  const pass = () => {
+    reachedAt ??= performance.now();
+    return gate;
+  };
+  return {
+    async program(env) {
+      await pass();
+      const running = await exampleProgram(env);
+      return { ...running, stop: () => pass().then(running.stop) };
+    },
+    /** Holds up the next change during `meanwhile`, and checks that it was not begun before the emulator's delay. */
+    async holding(meanwhile: () => Promise<void>) {
+      const heldAt = performance.now();
+      let open: () => void;
+      gate = new Promise((resolve) => (open = resolve));
+      reachedAt = undefined;
+      await meanwhile().finally(open);
+      await expect.poll(() => reachedAt, PATIENTLY).toBeDefined();
+      expect(reachedAt - heldAt).toBeGreaterThan(DELAY_MS - 5);
+    },
+  };
+}
 
 describe("a server", () => {
   test("is reached through published ports that are not its target ports", async () => {
@@ -28,17 +58,22 @@ describe("a server", () => {
   });
 
   test("stops and starts some time after the 202, keeps its metadata, and gets new ports", async () => {
-    const { odin, call } = await testEmulator({ startDelayMs: 1000 });
-    const server = await odin.addServer({ metadata: { build: "1.4" } });
+    const { odin, call } = await testEmulator({ startDelayMs: DELAY_MS });
+    const { program, holding } = gatedProgram();
+    const server = await odin.addServer({ program, metadata: { build: "1.4" } });
     const order = async (verb) => (await call("POST", `/v1/services/${server.id}/${verb}`)).status;
     const oldPort = server.publishedPort("game_port");
 
-    expect([await order("start"), await order("stop"), server.status]).toEqual([409, 202, "running"]);
+    await holding(async () => {
+      expect([await order("start"), await order("stop"), server.status]).toEqual([409, 202, "running"]);
+    });
     await expect.poll(() => server.status, PATIENTLY).toBe("stopped");
     expect([await control(server, "/health"), await order("stop")]).toEqual(["unreachable", 409]);
 
-    expect([await order("start"), server.status]).toEqual([202, "starting"]);
-    expect(server.metadata).toMatchObject({ build: "1.4", instance_state: "stopping" });
+    await holding(async () => {
+      expect([await order("start"), server.status]).toEqual([202, "starting"]);
+      expect(server.metadata).toMatchObject({ build: "1.4", instance_state: "stopping" });
+    });
     await expect.poll(() => server.status, PATIENTLY).toBe("running");
     expect(server.publishedPort("game_port")).not.toBe(oldPort);
     expect(await control(server, "/health")).toBe(200);
@@ -78,8 +113,9 @@ describe("a server", () => {
   });
 
   test("keeps to the port range, and says when that is used up", async () => {
-    const probe = await testEmulator();
-    const port = Number(new URL(probe.odin.url).port);
+    const { first: port, release } = await reservePorts();
+    onTestFinished(() => void release());
+    const probe = await testEmulator({ port });
     const { odin } = await testEmulator({ portRange: [port, port] });
     await expect(odin.addServer({ program: null })).rejects.toThrow("widen the port range");
     await probe.odin.close();
@@ -91,13 +127,19 @@ describe("a server", () => {
 
 describe("a deployment", () => {
   test("grows later, refuses a change meanwhile, and stops at the plan's limit", async () => {
-    const { odin, call } = await testEmulator({ planLimit: 3, startDelayMs: 500 });
-    const path = `/v1/app-location-settings/${(await odin.addDeployment({ numInstances: 1 })).id}`;
+    const { odin, call } = await testEmulator({ planLimit: 3, startDelayMs: DELAY_MS });
+    const { program, holding } = gatedProgram();
+    const path = `/v1/app-location-settings/${(await odin.addDeployment({ numInstances: 1, program })).id}`;
     const resize = (numInstances) => call("PUT", path, { name: "eu", numInstances });
 
     expect((await resize(4)).status).toBe(402);
-    expect((await resize(3)).body).toMatchObject({ name: "eu", numInstances: 3, status: "upscaling" });
-    expect([odin.servers().length, (await resize(2)).status]).toEqual([1, 422]);
+    await holding(async () => {
+      const orderedAt = performance.now();
+      expect((await resize(3)).body).toMatchObject({ name: "eu", numInstances: 3, status: "upscaling" });
+      expect((await resize(2)).status).toBe(422);
+      await expect.poll(() => odin.servers().length, PATIENTLY).toBe(3);
+      expect(performance.now() - orderedAt).toBeGreaterThan(DELAY_MS - 5);
+    });
     await expect.poll(async () => (await call("GET", path)).body.status, PATIENTLY).toBe("ready");
     expect(odin.servers().map(({ metadata }) => metadata.instance_state)).toEqual(["idle", "idle", "idle"]);
 
@@ -127,6 +169,13 @@ describe("a command as the program", () => {
     expect(await control(server, "/health")).toBe(200);
     await control(server, "/exit");
     await expect.poll(() => server.status, PATIENTLY).toBe("stopped");
+  });
+
+  test("gets ports that neither the system nor another launcher hands out", async () => {
+    const { ports, stop } = await commandProgram(process.execPath, ["-e", listener])({});
+    onTestFinished(stop);
+    expect(ports.control_port).toBeLessThan(32_768);
+    await expect(requireFree(ports.game_port - 1)).rejects.toThrow("already in use");
   });
 
   test.each([

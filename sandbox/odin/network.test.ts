@@ -6,7 +6,15 @@ async function oneServer() {
   const server = await context.odin.addServer({ program: null, metadata: { n: 0 } });
   const path = `/v1/services/${server.id}/metadata`;
   const write = (n, options = {}) => context.call("PATCH", path, { metadata: { n } }, options);
-  return { ...context, server, path, write };
+  /** A write whose caller gives up as soon as it has arrived. */
+  const abandon = async (n) => {
+    const [caller, earlier] = [new AbortController(), context.odin.requests.length];
+    const outcome = write(n, { signal: caller.signal }).catch((error) => error);
+    await expect.poll(() => context.odin.requests.length, PATIENTLY).toBeGreaterThan(earlier);
+    caller.abort("given up");
+    expect(await outcome).toBe("given up");
+  };
+  return { ...context, server, path, write, abandon };
 }
 
 test("reads show the past while the list lags, and replies to writes the present", async () => {
@@ -51,19 +59,20 @@ test("an endless fault lasts until it is removed", async () => {
 });
 
 test("a lost reply is applied, and a hang is not", async () => {
-  const { odin, server, write } = await oneServer();
+  const { odin, server, write, abandon } = await oneServer();
   odin.inject({ effect: "lose_reply" });
   await expect(write(1)).rejects.toThrow("fetch failed");
   odin.inject({ effect: "hang" });
-  await expect(write(2, { timeoutMs: 500 })).rejects.toThrow("timeout");
+  await abandon(2);
   expect(server.metadata.n).toBe(1);
   expect(odin.requests.map(({ status }) => status)).toEqual([0, 0]);
 });
 
 test("a delayed write lands after its caller has given up", async () => {
-  const { odin, server, write } = await oneServer();
-  odin.inject({ effect: { delayMs: 1500 } });
-  await expect(write(1, { timeoutMs: 500 })).rejects.toThrow("timeout");
+  const { odin, server, abandon } = await oneServer();
+  // Timers run in the order of their ends, so however late both are, the poll sees the request before this is over.
+  odin.inject({ effect: { delayMs: 300 } });
+  await abandon(1);
   expect(server.metadata.n).toBe(0);
   await expect.poll(() => server.metadata.n, PATIENTLY).toBe(1);
 });

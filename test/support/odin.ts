@@ -10,13 +10,13 @@ export async function testEmulator(options: EmulatorOptions = {}) {
     method: string,
     path: string,
     body?: unknown,
-    { token = odin.token, timeoutMs = 20_000 } = {},
+    { token = odin.token, signal = AbortSignal.timeout(30_000) } = {},
   ) => {
     const reply = await fetch(odin.url + path, {
       method,
       headers: { Authorization: `Bearer ${token}`, "Content-Type": "application/json" },
       body: body === undefined ? undefined : JSON.stringify(body),
-      signal: AbortSignal.timeout(timeoutMs),
+      signal,
     });
     const text = await reply.text();
     const isJson = reply.headers.get("content-type")?.includes("json");
@@ -26,4 +26,4 @@ export async function testEmulator(options: EmulatorOptions = {}) {
 }
 
 /** For `expect.poll`, whose own second is too short on a busy machine. */
-export const PATIENTLY = { timeout: 15_000, interval: 10 };
+export const PATIENTLY = { timeout: 30_000, interval: 10 };
