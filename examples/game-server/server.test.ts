@@ -7,6 +7,7 @@ import { describe, expect, onTestFinished, test } from "vitest";
 import { commandProgram, exampleProgram, type ServerProgram } from "../../sandbox/odin/index.js";
 import { SIGNING_KEY, visitorsOf } from "../../test/support/game-server.js";
 import { PATIENTLY, testEmulator } from "../../test/support/odin.js";
+import { holdTimers } from "../../test/support/timers.js";
 import { startExampleServer } from "./server.js";
 
 const ROOT = new URL("../../", import.meta.url);
@@ -31,13 +32,14 @@ test("a game ends when a player resigns, and not on other messages", async () =>
 });
 
 test("EMPTY_GRACE_SECONDS and NO_SHOW_SECONDS say when an empty game ends", async () => {
+  holdTimers(10_000); // The default grace, which must not be what ends the game.
+  const noShow = holdTimers(1500);
   const { start, join, endsWith } = await serve(exampleProgram, { EMPTY_GRACE_SECONDS: "0", NO_SHOW_SECONDS: "1.5" });
   await start("g1");
   (await join("ann", "g1")).socket.close();
-  const leftAt = performance.now();
   await endsWith("abandoned");
-  expect(performance.now() - leftAt).toBeLessThan(9000);
   await start("g2");
+  await noShow.expire();
   await endsWith("no_show");
   await expect(startExampleServer({ EMPTY_GRACE_SECONDS: "soon" })).rejects.toThrow("EMPTY_GRACE_SECONDS must be");
 });

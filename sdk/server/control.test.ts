@@ -1,6 +1,7 @@
 import { describe, expect, onTestFinished, test } from "vitest";
 import { SIGNING_KEY, testGameServer } from "../../test/support/game-server.js";
 import { PATIENTLY } from "../../test/support/odin.js";
+import { holdTimers } from "../../test/support/timers.js";
 import { controlRoutes } from "./control.js";
 import { GameHost } from "./host.js";
 import { signRequest } from "./signatures.js";
@@ -120,13 +121,13 @@ test("start and finish are answered while ODIN hangs", async () => {
   const { odin, start, finish, controlUrl } = await testGameServer();
   const health = async () => (await fetch(`${controlUrl()}/health`)).json();
   odin.inject({ times: Infinity, effect: "hang" });
-  const before = performance.now();
+  // A call to ODIN is given ten seconds. Held, they would never end for a route that waited.
+  const calls = holdTimers(10_000);
   expect((await start("g1")).status).toBe(200);
   expect(await health()).toMatchObject({ status: "ok", instance_state: "occupied" });
   expect((await finish("g1")).status).toBe(200);
   expect(await health()).toMatchObject({ instance_state: "idle" });
-  // A call to ODIN is given ten seconds.
-  expect(performance.now() - before).toBeLessThan(9000);
+  expect(calls.count()).toBeGreaterThan(0);
   expect((await fetch(`${controlUrl()}/match/start`)).status).toBe(405);
 });
 

@@ -1,7 +1,8 @@
 import { createHmac } from "node:crypto";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { testGameServer, visitorsOf } from "../../test/support/game-server.js";
-import { testEmulator } from "../../test/support/odin.js";
+import { PATIENTLY, testEmulator } from "../../test/support/odin.js";
+import { holdTimers } from "../../test/support/timers.js";
 import { startGameServer } from "./index.js";
 import { planPort } from "./ports.js";
 import { readSettings } from "./settings.js";
@@ -88,8 +89,13 @@ describe("its own id", () => {
   test("is not guessed when no server has the address, or two have", async () => {
     const { odin, server, launch, warnings } = await launcher(at(30001));
     const twin = await odin.addServer(at(30001));
-    await expect(launch(byAddress(odin, 30009), { startTimeoutSeconds: 1 })).rejects.toThrow("ODIN");
-    await expect(launch(byAddress(odin, 30001), { startTimeoutSeconds: 1 })).rejects.toThrow("ODIN");
+    const patience = holdTimers(700_000);
+    for (const [index, port] of [30009, 30001].entries()) {
+      const failure = launch(byAddress(odin, port), { startTimeoutSeconds: 700 }).catch(String);
+      await expect.poll(() => warnings.length, PATIENTLY).toBeGreaterThan(index);
+      await patience.expire();
+      expect(await failure).toContain("ODIN");
+    }
     expect(warnings).toEqual([
       expect.stringContaining("no server at 127.0.0.1:30009"),
       expect.stringContaining(`servers ${server.id} and ${twin.id}`),

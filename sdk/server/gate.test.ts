@@ -1,7 +1,9 @@
+import { once } from "node:events";
 import { UnsecuredJWT } from "jose";
 import { expect, test } from "vitest";
 import { testGameServer } from "../../test/support/game-server.js";
 import { PATIENTLY } from "../../test/support/odin.js";
+import { holdTimers } from "../../test/support/timers.js";
 import { CLOSE_CODES } from "./index.js";
 
 test("a seated player is welcomed, and disconnected when the game ends", async () => {
@@ -61,28 +63,29 @@ test("fault 12 of the guide: player_count follows the players, and a second conn
 });
 
 test("a game ends a grace after its last player left; a return starts the grace anew", async () => {
-  let endedAt = 0;
-  const onGameEnded = () => {
-    endedAt = performance.now();
-  };
-  const { server, start, join } = await testGameServer({ emptyGraceSeconds: 1.5, onGameEnded });
+  const grace = holdTimers(700_000);
+  const { server, sdk, start, join } = await testGameServer({ emptyGraceSeconds: 700 });
   await start("g1");
   (await join("ann", "g1")).socket.close();
+  await grace.started();
   await expect.poll(() => server.metadata, PATIENTLY).toMatchObject({ instance_state: "occupied", player_count: 0 });
 
   const back = await join("ann", "g1");
+  expect(grace.count()).toBe(0);
   await expect.poll(() => server.metadata.player_count, PATIENTLY).toBe(1);
-  const leftAt = performance.now();
   back.socket.close();
+  await grace.started();
+  expect(sdk().game?.id).toBe("g1");
+  await grace.expire();
   await expect.poll(() => server.metadata.last_outcome, PATIENTLY).toBe("abandoned");
-  expect(endedAt - leftAt).toBeGreaterThan(1495);
 });
 
 test("a game that nobody joins ends, and the end of an old game does not touch the next", async () => {
   const games = [];
   const ended = [];
+  const noShow = holdTimers(700_000);
   const { server, start, finish } = await testGameServer({
-    noShowSeconds: 1,
+    noShowSeconds: 700,
     onGameStarted: (game) => games.push(game),
     onGameEnded: ({ id }, outcome) => ended.push(`${id} ${outcome}`),
   });
@@ -90,20 +93,30 @@ test("a game that nobody joins ends, and the end of an old game does not touch t
   await finish("g1");
   await start("g2");
   games[0].finish("late");
+  expect([ended, noShow.count()]).toEqual([["g1 done"], 1]);
+  await noShow.expire();
   await expect.poll(() => server.metadata.last_outcome, PATIENTLY).toBe("no_show");
   expect(ended).toEqual(["g1 done", "g2 no_show"]);
 });
 
 test("a player who stops answering pings is dropped, and one who answers stays", async () => {
   const left = [];
-  const { start, join, seat, connect } = await testGameServer({
-    pingSeconds: 0.5,
+  const pings = holdTimers(700_000);
+  const { start, join, seat, connect, sdk } = await testGameServer({
+    pingSeconds: 700,
     onPlayerDisconnected: ({ userId }) => left.push(userId),
   });
   await start("g1");
-  await join("ann", "g1");
+  const ann = await join("ann", "g1");
   await connect(await seat("bob", "g1"), { autoPong: false });
+  const answered = once(sdk().game.sockets.get("ann"), "pong");
+  await pings.expire();
+  await answered;
+  expect(left).toEqual([]);
+  await pings.expire();
   await expect.poll(() => left, PATIENTLY).toEqual(["bob"]);
+  await ann.sync();
+  expect([...sdk().game.sockets.keys()]).toEqual(["ann"]);
 });
 
 test("an oversized message ends that connection alone", async () => {

@@ -1,8 +1,9 @@
 import { createServer } from "node:http";
 import { json } from "node:stream/consumers";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { SIGNING_KEY, testGameServer } from "../../test/support/game-server.js";
 import { PATIENTLY } from "../../test/support/odin.js";
+import { holdTimers } from "../../test/support/timers.js";
 import { CLOSE_CODES } from "./index.js";
 import { closeHttp, listen } from "./listen.js";
 
@@ -11,8 +12,9 @@ const active = (revision = 0, user_ids = ["ann", "bob"]) => [
   { state: "ACTIVE", game: { match_id: "g1", revision, user_ids } },
 ];
 
-/** A game whose Nakama answers as the test says. By default no heartbeat comes from the clock. */
-async function inGame(options = {}, heartbeat_seconds = 3600) {
+/** A game whose Nakama answers as the test says. No heartbeat comes from the clock until the test calls `tick`. */
+async function inGame(options = {}) {
+  const period = holdTimers(700_000);
   const nakama = { calls: [], answer: (_call) => active() };
   const http = createServer(async (request, response) => {
     const call = { id: /^\/v2\/rpc\/odin_server_(\w+)\?unwrap$/.exec(request.url)?.[1], ...(await json(request)) };
@@ -21,18 +23,23 @@ async function inGame(options = {}, heartbeat_seconds = 3600) {
     if (status === 0) request.socket.destroy();
     else response.writeHead(status).end(JSON.stringify(body));
   });
+  // Or it could close an idle connection under a heartbeat.
+  http.keepAliveTimeout = 0;
   const nakama_url = `http://127.0.0.1:${await listen(http, { host: "127.0.0.1", port: 0 })}/`;
   onTestFinished(() => closeHttp(http));
   // The hand-over's address must win over the server's own.
   const context = await testGameServer(options, {
     env: { ODIN_SIGNING_KEY: SIGNING_KEY, NAKAMA_URL: `${nakama_url}x` },
   });
-  await context.start("g1", { nakama_url, heartbeat_seconds });
+  await context.start("g1", { nakama_url, heartbeat_seconds: 700 });
   const called = (count) => expect.poll(() => nakama.calls.length, PATIENTLY).toBeGreaterThanOrEqual(count);
   const last = () => expect.poll(() => nakama.calls.at(-1), PATIENTLY);
   const metadata = () => expect.poll(() => context.server.metadata, PATIENTLY);
-  await called(1);
-  return { ...context, nakama, called, last, metadata, game: context.sdk().game };
+  /** Ends a period. The next starts once its heartbeat has been dealt with. */
+  const tick = () => period.expire().then(period.started);
+  await period.started();
+  await metadata().toMatchObject({ instance_state: "occupied" });
+  return { ...context, nakama, called, tick, last, metadata, game: context.sdk().game };
 }
 
 test("a heartbeat follows the start and each connect, drop and leave, and ODIN gets no count", async () => {
@@ -84,9 +91,10 @@ test.each([
   [401, { message: "Auth token invalid" }],
   [200, {}],
 ])("the answer %i %j does not, and is logged once", async (status, body) => {
-  const { nakama, called, sdk, warnings } = await inGame({}, 0.02);
+  const { nakama, tick, sdk, warnings } = await inGame();
   nakama.answer = () => [status, body];
-  await called(nakama.calls.length + 4);
+  for (let beat = 0; beat < 3; beat++) await tick();
+  expect(nakama.calls).toHaveLength(4);
   expect(sdk().game?.id).toBe("g1");
   expect(warnings).toEqual([expect.stringContaining("the game goes on")]);
 });
@@ -125,7 +133,9 @@ test("a backfill request waits for Nakama to hear who has left, and rejects with
 
 test("a finish is told to Nakama, again after a conflict, and only then to ODIN", async () => {
   const { server, nakama, game, metadata } = await inGame();
-  await metadata().toMatchObject({ instance_state: "occupied" });
+  // The tries have three seconds in all, which a busy machine can use up.
+  const deadline = vi.spyOn(AbortSignal, "timeout").mockReturnValue(new AbortController().signal);
+  onTestFinished(() => deadline.mockRestore());
   const states = [];
   nakama.answer = () =>
     states.push(server.metadata.instance_state) < 3 ? [409, { message: "conflict: wait." }] : active();
@@ -144,17 +154,15 @@ test("with Nakama down, a finish still reaches ODIN", async () => {
 });
 
 test("a failing health check withholds heartbeats and fails /health, until it passes", async () => {
-  let [isWell, refusals] = [true, 0];
-  const onHealthCheck = () => isWell || ++refusals < 0;
-  const { nakama, called, controlUrl } = await inGame({ onHealthCheck }, 0.02);
+  let isWell = true;
+  const { nakama, tick, controlUrl } = await inGame({ onHealthCheck: () => isWell });
   const health = async () => (await fetch(`${controlUrl()}/health`)).status;
   isWell = false;
-  await expect.poll(() => refusals, PATIENTLY).toBeGreaterThan(0);
-  const sent = nakama.calls.length;
-  await expect.poll(() => refusals, PATIENTLY).toBeGreaterThan(5);
-  expect([await health(), nakama.calls.length]).toEqual([503, sent]);
+  for (let beat = 0; beat < 3; beat++) await tick();
+  expect([await health(), nakama.calls.length]).toEqual([503, 1]);
   isWell = true;
-  await called(sent + 1);
+  await tick();
+  expect(nakama.calls).toHaveLength(2);
   expect(await health()).toBe(200);
 });
 

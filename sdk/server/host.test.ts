@@ -1,6 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { testGameServer } from "../../test/support/game-server.js";
 import { PATIENTLY } from "../../test/support/odin.js";
+import { holdTimers } from "../../test/support/timers.js";
 import { CLOSE_CODES } from "./index.js";
 
 const ids = (players) => players.map(({ userId }) => userId);
@@ -56,7 +57,10 @@ test("onPlayerConnecting admits only by saying true, and its answer does not out
 test("a server whose health check throws or hangs refuses a game", async () => {
   const checks = [() => Promise.reject(new Error("no disk")), () => new Promise(() => undefined), () => true];
   const { start } = await testGameServer({ onHealthCheck: () => checks.shift()() });
-  expect([(await start("g1")).status, (await start("g1")).status, (await start("g1")).status]).toEqual([503, 503, 200]);
+  const patience = holdTimers(2000);
+  expect((await start("g1")).status).toBe(503);
+  const [unanswered] = await Promise.all([start("g1"), patience.expire()]);
+  expect([unanswered.status, (await start("g1")).status]).toEqual([503, 200]);
 });
 
 describe("a shutdown", () => {
@@ -64,6 +68,7 @@ describe("a shutdown", () => {
     const outcomes = [];
     let proceed: () => void;
     const { odin, server, sdk, start, join } = await testGameServer({
+      terminateSeconds: 600,
       async onTerminate(game) {
         game.sockets.get("ann").send('{"type":"bye"}');
         await new Promise((resolve) => (proceed = resolve));
@@ -102,6 +107,7 @@ describe("with no control port", () => {
     const context = await testGameServer(
       {
         pollSeconds: 0.02,
+        rosterWaitSeconds: 600,
         onGameStarted: ({ id }) => events.push(`${id} started`),
         onGameEnded: ({ id }, outcome) => events.push(`${id} ${outcome}`),
       },

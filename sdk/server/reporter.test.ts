@@ -10,7 +10,8 @@ async function inGame() {
   const earlier = context.odin.requests.length;
   const writes = () => context.odin.requests.slice(earlier);
   const states = () => writes().flatMap(({ body }) => body.metadata.instance_state ?? []);
-  return { ...context, writes, states };
+  const arrived = () => expect.poll(writes, PATIENTLY).not.toEqual([]);
+  return { ...context, writes, states, arrived };
 }
 
 test("idle is retried through errors, a revoked token included, until it lands", async () => {
@@ -32,9 +33,10 @@ test("Retry-After holds back every write, also newer news", async () => {
 });
 
 test("a failed idle is not repeated once a newer game has started", async () => {
-  const { odin, server, start, finish, writes } = await inGame();
+  const { odin, server, start, finish, writes, arrived } = await inGame();
   const recover = odin.inject({ times: Infinity, effect: { status: 503 } });
   await finish("g1", "red wins");
+  await arrived();
   await start("g2");
   recover();
   await expect.poll(() => server.metadata, PATIENTLY).toMatchObject({ match_id: "g2", last_outcome: "red wins" });
@@ -43,9 +45,10 @@ test("a failed idle is not repeated once a newer game has started", async () => 
 });
 
 test("a slow idle is not overtaken by the next game's occupied", async () => {
-  const { odin, server, start, finish, writes, states } = await inGame();
+  const { odin, server, start, finish, writes, states, arrived } = await inGame();
   odin.inject({ effect: { delayMs: 500 } });
   await finish("g1");
+  await arrived();
   await start("g2");
   await expect.poll(() => writes().map(({ status }) => status), PATIENTLY).toEqual([200, 200]);
   expect(states()).toEqual(["idle", "occupied"]);
