@@ -112,7 +112,7 @@ async function runNakama(service) {
 
   const [, check, ...checkArgs] = service.healthcheck.test.map((word) => moved(word).replace(/^7350$/, port));
   await expect.poll(() => execFileSync(check, checkArgs, { env, stdio: "pipe" }), PATIENTLY).toBeDefined();
-  return new Client("defaultkey", "127.0.0.1", String(port));
+  return new Client("defaultkey", "127.0.0.1", String(port), false, PATIENTLY.timeout);
 }
 
 /** Two players queue for a duel, and each is welcomed by the game server. */

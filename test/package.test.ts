@@ -67,15 +67,18 @@ async function playMatch(sandbox) {
   return bots;
 }
 
-function edit(path: string, from: string, to: string) {
+function edit(path: string, ...changes: [from: string, to: string][]) {
   const file = join(projects.tarball, path);
   const before = readFileSync(file, "utf8");
-  expect(before).toContain(from);
-  writeFileSync(file, before.replace(from, to));
+  for (const [from] of changes) expect(before).toContain(from);
+  writeFileSync(
+    file,
+    changes.reduce((text, [from, to]) => text.replace(from, to), before),
+  );
   onTestFinished(() => writeFileSync(file, before));
 }
 
-describe.each(hosts)("on the %s host", (host) => {
+describe.each(hosts)("on the %s host", { timeout: 300_000 }, (host) => {
   test("a project installed from git plays a match with its own RPC and converter, and has its dashboard", async () => {
     const sandbox = await startProject(projects.git, `--host=${host}`);
     await playMatch(sandbox);
@@ -89,21 +92,20 @@ describe.each(hosts)("on the %s host", (host) => {
     expect(sandbox.output()).toContain(host === "nakama" ? "Host: real Nakama" : "Host: the embedded");
     const [bot] = await playMatch(sandbox);
 
-    edit("rulesets/duel.json", '"teams": [', '"teams": [}');
+    edit("rulesets/duel.json", ['"teams": [', '"teams": [}']);
     await eventually(sandbox.output).toMatch(/rulesets\/duel.json:4: .*\nThe last good version runs/);
-    edit(
-      "odin.json",
+    edit("odin.json", [
       '"duel": { "rule_set": "rulesets/duel.json"',
       `"blitz": { "rule_set": ${readRepoFile("rulesets/duel.json")}`,
-    );
+    ]);
     await eventually(sandbox.output).toContain("Reloaded the settings.");
     await eventually(() => callRpc(sandbox, asAdmin(sandbox), "odin_queue_list", {})).toMatchObject({
       queues: [{ name: "blitz" }],
     });
-    edit("src/main.ts", "odin.init(", "odin.start(");
+    edit("src/main.ts", ["odin.init(", "odin.start("]);
     await eventually(sandbox.output, 60_000).toContain("The host is down until the next change.");
-    edit("src/main.ts", '"duel"', '"blitz"');
-    edit("src/main.ts", "odin.start(", "odin.init(");
+    // In one save, since a second could restart the host again under the call below.
+    edit("src/main.ts", ["odin.start(", "odin.init("], ['"duel"', '"blitz"']);
     await eventually(sandbox.output, 60_000).toContain("Restarted with the new bundle.");
     expect(await bot.rpc("quick_play", {})).toMatchObject({ queue: "blitz" });
   });

@@ -1,19 +1,10 @@
 import { once } from "node:events";
-import { createServer, type RequestListener } from "node:http";
 import { text } from "node:stream/consumers";
 import { expect, onTestFinished, test } from "vitest";
-import { eventually, useProbe } from "./probe.js";
+import { reservePorts } from "../../sandbox/nakama/launch/ports.js";
+import { eventually, serve, useProbe } from "./probe.js";
 
-const { run, nk, noted } = useProbe();
-
-async function serve(listener: RequestListener) {
-  const server = createServer(listener).listen(0, "127.0.0.1");
-  await once(server, "listening");
-  onTestFinished(() => {
-    server.close().closeAllConnections();
-  });
-  return { server, url: `http://127.0.0.1:${server.address().port}/path` };
-}
+const { run, nk, noted, blockVms } = useProbe();
 
 test("a reply of any status comes back, with lists of values under Go's header names", async () => {
   const { url } = await serve(async (request, response) => {
@@ -28,14 +19,29 @@ test("a reply of any status comes back, with lists of values under Go's header n
 
 test("a server that hangs, before or within its reply, fails in time (pitfall 9)", async () => {
   const { url } = await serve((request, response) => request.method === "POST" && response.write("a start"));
-  const started = Date.now();
-  await expect(nk("httpRequest", url, "get", {}, null, 200)).rejects.toThrow(`Get "${url}": context deadline exceeded`);
-  await expect(nk("httpRequest", url, "post", {}, "{}", 500)).rejects.toThrow("context deadline exceeded");
-  expect(Date.now() - started).toBeLessThan(5000); // The default timeout of one call.
+  // Timed in the VM, so that the way there and back does not count.
+  const attempt = ({ nk, input }) => {
+    const started = Date.now();
+    try {
+      return nk.httpRequest(...input);
+    } catch (error) {
+      return { error: String(error), tookMs: Date.now() - started };
+    }
+  };
+  const [before, within] = await Promise.all([
+    run(attempt, [url, "get", {}, null, 200]),
+    run(attempt, [url, "post", {}, "{}", 500]),
+  ]);
+  expect(before.error).toContain(`Get "${url}": context deadline exceeded`);
+  expect(within.error).toContain("context deadline exceeded");
+  expect(Math.max(before.tookMs, within.tookMs)).toBeLessThan(4990); // The default timeout is 5 s.
 });
 
 test("a dropped or refused connection throws", async () => {
-  const { url, server } = await serve((request) => request.socket.end());
+  // Reserved, so that no other program takes the port once it is closed.
+  const { first, release } = await reservePorts();
+  onTestFinished(() => void release());
+  const { url, server } = await serve((request) => request.socket.end(), first);
   await expect(nk("httpRequest", url, "post", {}, "{}", 5000)).rejects.toThrow(`Post "${url}": EOF`);
   await once(server.close(), "close");
   await expect(nk("httpRequest", url, "get", {}, null, 5000)).rejects.toThrow(/dial tcp .*connection refused/);
@@ -47,15 +53,11 @@ test("a timeout must be a whole number", async () => {
 });
 
 test("blocked VMs hold up neither other calls nor matches", async () => {
-  const held = [];
-  const { url } = await serve((_request, response) => held.push(response));
-  const calls = Array.from({ length: 8 }, () => nk("httpRequest", url, "get", {}, null, 30_000));
-  await eventually(() => expect(held).toHaveLength(8));
+  const free = await blockVms(8);
   const tickKey = `tick:${await noted("first match")}`;
   const tick = (await noted(tickKey)) ?? 0;
   await eventually(async () => expect(await noted(tickKey)).toBeGreaterThan(tick + 2));
-  for (const response of held) response.end("done");
-  expect((await Promise.all(calls)).map(({ body }) => body)).toEqual(Array(8).fill("done"));
+  expect(await free()).toEqual(Array(8).fill("done"));
 });
 
 test("an RPC that takes over 10 s runs to its end, but gives no reply (pitfall 10)", async () => {

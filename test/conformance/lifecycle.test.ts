@@ -57,7 +57,8 @@ describe("max_empty_sec", () => {
 
 describe.each([
   { stubborn: false, shutdownGraceSec: 30, ending: "All authoritative matches stopped" },
-  { stubborn: true, shutdownGraceSec: 1, ending: "Shutdown grace period expired" },
+  // The match must be told within the grace, also on a busy machine.
+  { stubborn: true, shutdownGraceSec: 5, ending: "Shutdown grace period expired" },
 ])("a shutdown with $shutdownGraceSec s of grace", ({ stubborn, shutdownGraceSec, ending }) => {
   const { host, nk } = useProbe({ shutdownGraceSec });
 

@@ -1,8 +1,8 @@
 import { describe, expect, test } from "vitest";
-import { eventually, useProbe } from "./probe.js";
+import { eventually, gate, useProbe } from "./probe.js";
 
 describe("authoritative matches", () => {
-  const { run, nk, noted, player, logLines } = useProbe();
+  const { run, nk, noted, player, logLines, blockVms } = useProbe();
   const create = (params = {}) => nk("matchCreate", "probe", params);
   const signal = async (id: string, code: CallableFunction) => JSON.parse(await nk("matchSignal", id, String(code)));
   const ended = (id: string) => eventually(async () => expect(await nk("matchGet", id)).toBeNull());
@@ -58,12 +58,13 @@ describe("authoritative matches", () => {
   });
 
   test("signals wait for the loop, and past ten the match is busy", async () => {
-    const loop = ({ nk, state }) => {
-      while (!nk.localcacheGet("released")) nk.storageRead([{ collection: "slow", key: "step" }]);
-      return { state };
-    };
-    const id = await create({ loop: String(loop) });
-    await eventually(async () => expect(await noted(`tick:${id}`)).toBe(0));
+    // A signal waits only 10 s, so the VMs that send them are started first.
+    await (await blockVms(11))();
+    const { url, holds, open } = await gate();
+    const id = await create({
+      loop: `({ nk, tick, state }) => { if (tick === 0) nk.httpRequest("${url}", "get", {}, null, 90000); return { state } }`,
+    });
+    await holds(1);
     const results = [];
     const signals = Array.from({ length: 12 }, () =>
       signal(id, () => "answer")
@@ -71,7 +72,7 @@ describe("authoritative matches", () => {
         .then((result) => results.push(result)),
     );
     await eventually(() => expect(results).toEqual(Array(2).fill(expect.stringContaining("match busy"))));
-    await nk("localcachePut", "released", 1);
+    open();
     await Promise.all(signals);
     expect(results.slice(2)).toEqual(Array(10).fill("answer"));
   });
@@ -85,11 +86,11 @@ describe("authoritative matches", () => {
       authoritative: true,
       label: "open",
     });
+    await eventually(async () => expect((await nk("matchGet", id)).size).toBe(1));
     await socket.sendMatchState(id, 7, "hi");
     await eventually(() =>
       expect(heard.matchdata).toMatchObject([{ op_code: 8, data: new TextEncoder().encode("hi") }]),
     );
-    expect((await nk("matchGet", id)).size).toBe(1);
     socket.disconnect(false);
     await eventually(async () => expect((await nk("matchGet", id)).size).toBe(0));
   });

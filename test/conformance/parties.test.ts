@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { eventually, useProbe } from "./probe.js";
+import { eventually, type Player, useProbe } from "./probe.js";
 
 const { nk, noted, player } = useProbe({ maxTickets: 1 });
 
@@ -10,11 +10,18 @@ async function memberIds(partyId: string) {
   return (await nk("streamUserList", { mode: 7, subject, label }, true, true)).map(({ userId }) => userId).sort();
 }
 
+/** Nakama finishes a join after its reply: only then has a new party a leader, and an old one lost its tickets. */
+const joined = ({ id, heard }: Player) =>
+  eventually(() =>
+    expect(heard.partypresence.flatMap(({ joins = [] }) => joins.map(({ user_id }) => user_id))).toContain(id),
+  );
+
 async function partyOfTwo() {
   const [leader, member] = [await player(), await player()];
   const { party_id } = await leader.socket.createParty(true, 2);
   await member.socket.joinParty(party_id);
   await eventually(() => expect(member.heard.party).toMatchObject([{ party_id, leader: { user_id: leader.id } }]));
+  await joined(member);
   return { id: party_id, leader, member, presence: member.heard.party[0].self };
 }
 
@@ -47,6 +54,7 @@ test("the lead passes on by promotion, or when the leader goes", async () => {
 test("a closed party admits those whom its leader accepts", async () => {
   const [leader, asker] = [await player(), await player()];
   const { party_id } = await leader.socket.createParty(false, 2);
+  await joined(leader);
   await asker.socket.joinParty(party_id);
   await eventually(() => expect(leader.heard.partyjoinrequest).toHaveLength(1));
   expect(await memberIds(party_id)).toEqual([leader.id]);

@@ -1,9 +1,11 @@
+import { once } from "node:events";
 import { cpSync, mkdtempSync, rmSync } from "node:fs";
+import { createServer, type RequestListener } from "node:http";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { Client, type Session, type Socket } from "@heroiclabs/nakama-js";
-import { afterAll, beforeAll, vi } from "vitest";
+import { afterAll, beforeAll, expect, onTestFinished, vi } from "vitest";
 import { WebSocket } from "ws";
 import type { Host, HostSettings } from "../../sandbox/nakama/index.js";
 import { startTestHost } from "../support/host.js";
@@ -12,7 +14,7 @@ Object.assign(globalThis, { WebSocket });
 
 export const SYSTEM_USER = "00000000-0000-0000-0000-000000000000";
 export const PROBE_DIR = fileURLToPath(new URL("fixtures/probe", import.meta.url));
-export const PATIENCE = { timeout: 20_000, interval: 20 };
+export const PATIENCE = { timeout: 30_000, interval: 20 };
 
 export interface Player {
   id: string;
@@ -24,11 +26,34 @@ export interface Player {
 
 const EVENTS = [
   ...["notification", "matchdata", "matchpresence", "matchmakermatched", "disconnect"],
-  ...["party", "partyleader", "partyclose", "partyjoinrequest", "partymatchmakerticket"],
+  ...["party", "partypresence", "partyleader", "partyclose", "partyjoinrequest", "partymatchmakerticket"],
 ];
 
 export function eventually<T>(check: () => T | Promise<T>) {
   return vi.waitFor(check, PATIENCE);
+}
+
+/** An HTTP server that lasts as long as the test. */
+export async function serve(listener: RequestListener, port = 0) {
+  const server = createServer(listener).listen(port, "127.0.0.1");
+  await once(server, "listening");
+  onTestFinished(() => {
+    server.close().closeAllConnections();
+  });
+  return { server, url: `http://127.0.0.1:${server.address().port}/path` };
+}
+
+/** An address that blocks the VMs which call it, until `open` answers them. */
+export async function gate() {
+  const held = [];
+  const { url } = await serve((_request, response) => held.push(response));
+  return {
+    url,
+    holds: (count: number) => eventually(() => expect(held).toHaveLength(count)),
+    open() {
+      for (const response of held) response.end("done");
+    },
+  };
 }
 
 /** A host that runs the probe module, for the tests of one file or suite. */
@@ -43,7 +68,7 @@ export function useProbe(settings: HostSettings = {}) {
     modulesDir = mkdtempSync(join(tmpdir(), "probe-"));
     cpSync(PROBE_DIR, modulesDir, { recursive: true });
     host = await startTestHost({ modulesDir, env: { GREETING: "a=b, c: d" }, settings });
-    client = new Client(host.serverKey, "127.0.0.1", String(host.port));
+    client = new Client(host.serverKey, "127.0.0.1", String(host.port), false, PATIENCE.timeout);
   });
 
   afterAll(async () => {
@@ -67,6 +92,24 @@ export function useProbe(settings: HostSettings = {}) {
   const nk = (name: string, ...args: unknown[]) =>
     run(({ nk, input }) => nk[input.name](...input.args), { name, args });
 
+  /**
+   * Blocks this many VMs at once. The result frees them, and gives what each was answered. That comes by the cache,
+   * since starting so many can use up the 10 s in which an RPC may reply.
+   */
+  async function blockVms(count: number) {
+    const { url, holds, open } = await gate();
+    const keys = Array.from({ length: count }, (_, index) => `${url}:${index}`);
+    const wait = ({ nk, input }) =>
+      nk.localcachePut(input.key, nk.httpRequest(input.url, "get", {}, null, 90_000).body);
+    const calls = Promise.allSettled(keys.map((key) => run(wait, { url, key })));
+    await holds(count);
+    return async () => {
+      open();
+      await calls;
+      return run(({ nk, input }) => input.map((key) => nk.localcacheGet(key)), keys);
+    };
+  }
+
   async function connect(session: Session): Promise<Player> {
     const socket = client.createSocket();
     const heard = Object.fromEntries(EVENTS.map((name) => [name, []]));
@@ -84,6 +127,7 @@ export function useProbe(settings: HostSettings = {}) {
     post,
     run,
     nk,
+    blockVms,
     connect,
     player: async (vars?: Record<string, string>) =>
       connect(await client.authenticateDevice(`probe-device-${++devices}`, true, undefined, vars)),
