@@ -98,6 +98,20 @@ test("a hand-over for another server is refused, naming ODIN_SERVICE_ID", async 
   expect(warnings).toEqual([expect.stringContaining("ODIN_SERVICE_ID")]);
 });
 
+test("an update or a finish that crosses its game's end is refused with no warning", async () => {
+  const { post, start, finish, handOver, warnings } = await testGameServer();
+  const late = async (id) => [
+    (await post("/match/update", handOver(id))).status,
+    (await post("/match/finish", JSON.stringify({ match_id: id, outcome: "done" }))).status,
+  ];
+  await start("g1");
+  await finish("g1");
+  expect(await late("g1")).toEqual([409, 404]);
+  await start("g2");
+  expect([await late("g1"), warnings]).toEqual([[409, 409], []]);
+  expect([await late("never here"), warnings.length]).toEqual([[409, 409], 2]);
+});
+
 test("a recorded request cannot restart its game, nor be used on the other route", async () => {
   const { post, start, finish, handOver } = await testGameServer();
   await start("g1");

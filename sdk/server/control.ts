@@ -5,7 +5,7 @@ import { Briefing, FinishRequest, StartRequest } from "./game.js";
 import type { HealthCheck } from "./health.js";
 import type { GameHost } from "./host.js";
 import type { Log } from "./log.js";
-import { parseJson, Refusal } from "./refusal.js";
+import { parseJson, Refusal, TooLate } from "./refusal.js";
 import { verifyRequest } from "./signatures.js";
 
 const MAX_BODY_BYTES = 4 * 2 ** 20;
@@ -55,10 +55,7 @@ export function controlRoutes({ host, signingKey, isHealthy, log }: ControlOptio
   app.post("/match/update", async (c) => {
     const body = await readBody(c);
     verifyRequest(signingKey, body, c.req.header());
-    const briefing = parseJson(Briefing, body);
-    // To Nakama a 404 means that there is no such route, and it would write the roster into the metadata.
-    if (!host.game) throw new Refusal(409, "No game is running here.");
-    host.update(briefing);
+    host.update(parseJson(Briefing, body));
     return c.json({ status: "match updated" });
   });
 
@@ -77,7 +74,8 @@ export function controlRoutes({ host, signingKey, isHealthy, log }: ControlOptio
   );
   app.onError((error, c) => {
     // The port is public. Only a caller that at least tried to sign is worth a line in the log.
-    if (c.req.header("webhook-signature")) log.warn(`Refused ${c.req.path}: ${error.message}`);
+    if (c.req.header("webhook-signature") && !(error instanceof TooLate))
+      log.warn(`Refused ${c.req.path}: ${error.message}`);
     return c.json({ error: error.message }, error instanceof Refusal ? error.status : 500);
   });
   return app;

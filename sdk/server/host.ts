@@ -3,7 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { WebSocket } from "ws";
 import type { Game, Player } from "./game.js";
 import { callHook, type RunningGame } from "./hooks.js";
-import { Refusal } from "./refusal.js";
+import { Refusal, TooLate } from "./refusal.js";
 import { CLOSE_CODES, type Ender, Session, type SessionOptions } from "./session.js";
 import type { Seat } from "./signatures.js";
 import { within } from "./waiting.js";
@@ -90,11 +90,12 @@ export class GameHost {
   }
 
   update(briefing: Game): void {
-    this.running(briefing.id).update(briefing);
+    // To Nakama a 404 means that there is no such route, and it would write the roster into the metadata.
+    this.running(briefing.id, 409).update(briefing);
   }
 
   finish(gameId: string, outcome: string, by: Ender): void {
-    this.running(gameId).end(outcome, by);
+    this.running(gameId, 404).end(outcome, by);
   }
 
   /** The slow half of an admission: waits for news of an unknown seat, then asks the game. Throws a refusal. */
@@ -122,10 +123,11 @@ export class GameHost {
     this.session = undefined;
   }
 
-  private running(gameId: string): Session {
-    if (!this.session) throw new Refusal(404, "No game is running here.");
-    if (this.session.game.id !== gameId) throw new Refusal(409, "That match_id is not the running game's.");
-    return this.session;
+  private running(gameId: string, statusWhenIdle: 404 | 409): Session {
+    if (this.session?.game.id === gameId) return this.session;
+    const status = this.session ? 409 : statusWhenIdle;
+    if (this.seen.has(gameId)) throw new TooLate(status, "That game has already finished.");
+    throw new Refusal(status, this.session ? "That match_id is not the running game's." : "No game is running here.");
   }
 
   private seated(seat: Seat): { session: Session; player: Player } {

@@ -11,6 +11,9 @@ export class Refusal extends Error {
   }
 }
 
+/** The request crossed the end of its game, which is nobody's mistake. */
+export class TooLate extends Refusal {}
+
 export function parseJson<T>(schema: v.GenericSchema<unknown, T>, body: string): T {
   const json = tryParseJson(body);
   if (json === undefined) throw new Refusal(400, "The body is not JSON.");
