@@ -40,7 +40,8 @@ export function adminClient({ url, httpKey }: NakamaAddress): AdminCall {
       throw new CallError(`Nakama at ${base} did not answer: ${causeOf(error)}`);
     }
     const body = tryParseJson(text);
-    if (status === 200 && isObject(body)) return JSON.parse(text);
+    // Some other service may answer 200 to anything. Every command that reads a reply begins with the status.
+    if (status === 200 && isObject(body) && (id !== "odin_status" || isObject(body.fleet))) return JSON.parse(text);
     const message = isObject(body) && typeof body.message === "string" ? body.message : undefined;
     throw new CallError(explain(base, status, message), status);
   };
@@ -59,7 +60,9 @@ export function causeOf(error: unknown): string {
 }
 
 function explain(base: string, status: number, message: string | undefined): string {
-  if (message === undefined) return `${base} answered ${status}, and not as Nakama's client port does.`;
+  // "Not Found" is the answer of the console's port, which is next to the right one.
+  if (status === 200 || message === undefined || message === "Not Found")
+    return `${base} answered ${status}, and not as Nakama's client port does.`;
   if (message === "HTTP key invalid") return `${message}. Give Nakama's runtime.http_key as NAKAMA_HTTP_KEY.`;
   if (message === "RPC function not found")
     return `${message}: Nakama at ${base} has not loaded this module. Its index.js belongs under runtime.path.`;

@@ -1,5 +1,6 @@
 import type { RpcReply } from "../src/rpc/table.js";
 import { type AdminCall, asCallError, CallError } from "./admin-client.js";
+import { stoppedWorkers } from "./facts.js";
 import { byReason, counted, nameServers, paint, printable, table } from "./terminal.js";
 
 export type Status = RpcReply<"odin_status">;
@@ -30,7 +31,7 @@ export async function readOverview(call: AdminCall): Promise<Overview> {
 
 /** What is broken now, as opposed to the status's own warnings. */
 export function troublesOf({ fleet, workers, scaling, subscriptions }: Status): string[] {
-  const stopped = workers.filter((worker) => !worker.running).map((worker) => worker.name);
+  const stopped = stoppedWorkers(workers);
   return [
     ...(fleet.error === null ? [] : [`Nakama cannot read ODIN's list: ${fleet.error}`]),
     ...(stopped.length === 0 ? [] : [`Not running: ${stopped.join(", ")}. If that lasts, read Nakama's log.`]),

@@ -1,3 +1,4 @@
+import { stoppedWorkers } from "../cli/facts.js";
 import type { Game, Queue, Reading, Snapshot, Status } from "./protocol.js";
 import { counted, duration, figure, plainName, secondsSince, sentence } from "./words.js";
 
@@ -47,10 +48,7 @@ function nothingHeld({ status, ticket_total }: Reading): Finding {
 
 function outages({ workers, fleet }: Status): Finding[] {
   const findings: Finding[] = [];
-  // Couriers come and go with the work, and any of them can do another's.
-  const isCourier = ({ name }: { name: string }): boolean => name.startsWith("courier");
-  const hasCourier = workers.some((it) => it.running && isCourier(it));
-  const stopped = workers.filter((it) => !it.running && !(hasCourier && isCourier(it))).map(({ name }) => name);
+  const stopped = stoppedWorkers(workers);
   if (stopped.length > 0) {
     findings.push({
       level: "fault",

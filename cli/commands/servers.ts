@@ -4,6 +4,7 @@ import * as v from "valibot";
 import { serverId } from "../../src/fleet/manager.js";
 import { STANDINGS, type Standing } from "../../src/fleet/usability.js";
 import { type AdminCall, adminClient, asCallError, CallError } from "../admin-client.js";
+import { addressOf, playersOn } from "../facts.js";
 import { type NakamaOptions, nakamaAddress, numberBetween, withExamples, withNakamaOptions } from "../options.js";
 import type { Status } from "../overview.js";
 import { counted, fail, jsonLine, nameServers, printable, table, withProgress } from "../terminal.js";
@@ -21,6 +22,8 @@ interface Options extends NakamaOptions {
 }
 
 const POLL_MS = 500;
+const WHY_NOT_DOWN =
+  "Either ODIN refused the order, and Nakama's log says why, or scaling undid it: drain a server that is to stay down.";
 
 export function serversCommand(): Command {
   const servers = new Command("servers").description("list, drain and stop game servers");
@@ -75,9 +78,10 @@ async function list({ state, location, json, ...options }: Options): Promise<voi
   else console.log(table(["ID", "STATE", "LOCATION", "ADDRESS", "PLAYERS", "NOTE"], servers.map(row)).join("\n"));
 }
 
-function row({ id, state, location, connection_info: at, player_count, game_id, draining, reason }: Server): string[] {
+function row(server: Server): string[] {
+  const { id, state, location, game_id, draining, reason } = server;
   const note = game_id === undefined ? (reason ?? "") : `game ${game_id}${draining ? ", then no other" : ""}`;
-  return [id, state, location, at ? `${at.ip_address}:${at.port}` : "-", String(player_count), note];
+  return [id, state, location, addressOf(server) ?? "-", String(playersOn(server)), note];
 }
 
 async function drain(ids: readonly string[], { undo, wait, timeout, ...options }: Options): Promise<void> {
@@ -86,7 +90,9 @@ async function drain(ids: readonly string[], { undo, wait, timeout, ...options }
     const { game_id } = await call("odin_fleet_drain", { id, drain: !undo });
     return undo ? "no longer draining." : `draining${game_id === undefined ? "" : `; game ${game_id} goes on`}.`;
   });
-  if (wait) await waitFor(call, drained, timeout, "free of games", ({ state }) => state !== "busy");
+  if (!wait) return;
+  const servers = await waitWhile(call, drained, "busy", timeout, "free of games");
+  if (servers) console.log(`${nameServers(drained)}: free of games.`);
 }
 
 async function stop(ids: readonly string[], { force, wait, timeout, ...options }: Options): Promise<void> {
@@ -95,7 +101,22 @@ async function stop(ids: readonly string[], { force, wait, timeout, ...options }
     await call("odin_fleet_delete", { id, force });
     return "stopping.";
   });
-  if (wait) await waitFor(call, stopping, timeout, "stopped", ({ state }) => state === "stopped");
+  if (!wait) return;
+  // Not until they are "stopped": one that ODIN would not stop never is, and one that scaling wants is only briefly.
+  const servers = await waitWhile(call, stopping, "stopping", timeout, "stopped");
+  if (!servers) return;
+  const up = new Set<string>();
+  for (const server of servers) if (!(await isDown(call, server))) up.add(server.id);
+  const down = stopping.filter((id) => !up.has(id));
+  if (down.length > 0) console.log(`${nameServers(down)}: stopped.`);
+  if (up.size > 0) fail(`${nameServers([...up])}: not down. ${WHY_NOT_DOWN}`);
+}
+
+/** The module's list may lag behind the stop, so ODIN has the last word. */
+async function isDown(call: AdminCall, { id, state }: Server): Promise<boolean> {
+  if (state === "stopped" || state === "starting") return state === "stopped";
+  const live = await call("odin_fleet_get", { id }).catch(asCallError);
+  return live instanceof CallError ? live.status === 404 : live.status === "stopped";
 }
 
 /** Goes on past a server that is refused, and gives the ids of those that were not. */
@@ -118,26 +139,30 @@ async function forEachServer(ids: readonly string[], act: (id: string) => Promis
   return done;
 }
 
-async function waitFor(
+/** Gives the servers once none is in that state. Gives nothing if there are no ids, or if it has failed the command. */
+async function waitWhile(
   call: AdminCall,
   ids: readonly string[],
+  state: Standing,
   seconds: number,
   goal: string,
-  hasArrived: (server: Server) => boolean,
-): Promise<void> {
-  if (ids.length === 0) return;
+): Promise<Server[] | undefined> {
+  if (ids.length === 0) return undefined;
+  let servers: Server[] = [];
   const deadline = Date.now() + seconds * 1000;
   const late = await withProgress(async (progress) => {
     for (let left = ids; ; await sleep(POLL_MS)) {
       const status = await call("odin_status", { servers: true }).catch(asCallError);
       if (status instanceof CallError) progress(status.message);
       else {
-        left = (status.servers ?? []).filter((it) => ids.includes(it.id) && !hasArrived(it)).map(({ id }) => id);
+        servers = (status.servers ?? []).filter(({ id }) => ids.includes(id));
+        left = servers.filter((server) => server.state === state).map(({ id }) => id);
         progress(`${ids.length - left.length} of ${counted(ids.length, "server")} ${goal}`);
       }
       if (left.length === 0 || Date.now() >= deadline) return left;
     }
   });
-  if (late.length > 0) fail(`${nameServers(late)}: not ${goal} after ${seconds} s.`);
-  else console.log(`${nameServers(ids)}: ${goal}.`);
+  if (late.length === 0) return servers;
+  fail(`${nameServers(late)}: not ${goal} after ${seconds} s.`);
+  return undefined;
 }

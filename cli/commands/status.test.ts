@@ -6,6 +6,8 @@ import { answering, CLI, cleanEnvironment, ROOT, runCli, spawnCli } from "../../
 test.each([
   [404, '{"message": "RPC function not found"}', /has not loaded this module.*runtime\.path/],
   [200, "<html>", /answered 200, and not as Nakama's client port does/],
+  [200, '{"message": "ok"}', /answered 200, and not as Nakama's client port does/],
+  [404, '{"code": 5, "message": "Not Found"}', /answered 404, and not as Nakama's client port does/],
   [500, '{"message": "\\u001b[2J"}', /^\\u001b\[2J\n$/],
 ])("status explains the answer %i %s", async (code, body, cause) => {
   const { status, stderr } = await runCli(["status", "--nakama", await answering(code, body), "--http-key", "k"]);

@@ -124,6 +124,18 @@ test("a module with a converter is believed about its servers", async () => {
   expect(await askingNakama(true)).toMatchObject(warnings());
 });
 
+test("a courier that is being hired is no fault, unless no other runs", async () => {
+  const { odin, doctor } = await project();
+  const fleet = { app_id: odin.appId, error: null };
+  const withCouriers = async (...running: boolean[]) => {
+    const workers = running.map((running, index) => ({ name: `courier-${index + 1}`, running }));
+    const status = { fleet, queues: [{ name: "duel" }], workers, scaling: [], subscriptions: [], warnings: [] };
+    return doctor({ NAKAMA_URL: await answering(200, JSON.stringify(status)), NAKAMA_HTTP_KEY: "secret" });
+  };
+  expect(await withCouriers(true, false)).toMatchObject(warnings());
+  expect(await withCouriers(false, false)).toMatchObject(faults(/^Not running: courier-1, courier-2\./));
+});
+
 test("a bad odin.json is a fault with its line, and the token is still checked", async () => {
   const { doctor } = await project({ fleet: { seat_secnds: 5 } });
   expect(await doctor({ ODIN_API_TOKEN: "wrong" })).toMatchObject(
@@ -189,9 +201,13 @@ describe("Nakama's settings", () => {
 
   test("a broken file is a fault that does not quote it", async () => {
     const { save, doctor } = await project();
-    const broken = await doctor({}, "--nakama-config", save("n.yml", "runtime:\n  http_key: hush: hush\n"));
-    expect(broken).toMatchObject(faults(/n\.yml:2: this is not valid YAML/));
-    expect(broken.stdout).not.toContain("hush");
+    for (const key of ["hush: hush", "*hush", "@hush"]) {
+      const broken = await doctor({}, "--nakama-config", save("n.yml", `runtime:\n  http_key: ${key}\n`));
+      expect(broken).toMatchObject(faults(/n\.yml:2: this is not valid YAML/));
+      expect(broken.stdout).not.toContain("hush");
+    }
+    const aliased = save("n.yml", "socket: {address: &own 127.0.0.1}\nconsole: {address: *own}\n");
+    expect((await doctor({}, "--nakama-config", aliased)).faults).toEqual([]);
     const map = save("n.yml", "runtime:\n  env:\n    ODIN_APP_ID: 1\n");
     expect(await doctor({}, "--nakama-config", map)).toMatchObject(faults(/must be a list of "NAME=value"/));
   });

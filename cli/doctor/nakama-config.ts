@@ -1,4 +1,4 @@
-import { LineCounter, parseDocument } from "yaml";
+import { LineCounter, parseDocument, visit } from "yaml";
 import { FileError } from "../../src/config/json-file.js";
 import { isObject, own } from "../../src/util/json.js";
 import { DEFAULT_KEYS, defaultKey, isKeyName } from "./default-keys.js";
@@ -52,6 +52,14 @@ export function readNakamaConfig(name: string): NakamaConfig {
   // The parser's own message may quote the file, which holds keys.
   if (error)
     throw new FileError(`${name}:${lineCounter.linePos(error.pos[0]).line}: this is not valid YAML (${error.code}).`);
+  // So may the error for an alias that names nothing, which is what a password that starts with "*" is.
+  visit(document, {
+    Alias(_key, alias): void {
+      if (alias.resolve(document)) return;
+      const { line } = lineCounter.linePos(alias.range?.[0] ?? 0);
+      throw new FileError(`${name}:${line}: this is not valid YAML. Put a value that starts with "*" in quotes.`);
+    },
+  });
   const root: unknown = document.toJS() ?? {};
   if (!isObject(root)) throw new FileError(`${name}:1: expected Nakama's settings, such as "runtime:".`);
   const setting = (path: string): unknown =>

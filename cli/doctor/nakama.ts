@@ -9,7 +9,11 @@ import { type Finding, fault, ok, warning } from "./finding.js";
 /** What the running module says of itself. `status` is absent if it cannot be asked. */
 export async function askNakama(address: NakamaAddress): Promise<{ status?: Status; findings: Finding[] }> {
   const status = await adminClient(address)("odin_status", { servers: true, setup: true }).catch(asCallError);
-  if (status instanceof CallError) return { findings: [fault(status.message)] };
+  if (status instanceof CallError) {
+    const remedy =
+      "Start Nakama, or give its client port as --nakama. If it does not start, the end of its log says why.";
+    return { findings: [fault(status.message, status.status === undefined ? remedy : undefined)] };
+  }
   const { hostname } = new URL(address.url);
   const findings = [
     ok(`Nakama at ${address.url} runs the module.`),

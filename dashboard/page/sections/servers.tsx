@@ -1,5 +1,6 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
+import { addressOf, playersOn } from "../../../cli/facts.js";
 import type { Server } from "../../protocol.js";
 import { counted, plainName, sentence } from "../../words.js";
 import { callRpc } from "../api.js";
@@ -34,7 +35,7 @@ export function Servers({ servers, filter, onFilter }: ServersProps): VNode {
     { name: "State", cell: ({ state }) => <State name={state} /> },
     { name: "Location", cell: ({ location }) => <span class="clip">{location}</span> },
     { name: "Address", cell: (server) => <code class="clip">{addressOf(server) ?? "–"}</code> },
-    { name: "Players", kind: "number", cell: ({ player_count }) => player_count || "–" },
+    { name: "Players", kind: "number", cell: (server) => playersOn(server) || "–" },
     { name: "Note", kind: "text", cell: noteOn },
     { name: "Actions", kind: "actions", cell: (server) => <ServerActions server={server} /> },
   ];
@@ -84,11 +85,6 @@ function passes(server: Server, { text, state = server.state, location = server.
   return [server.id, server.location, addressOf(server), server.game_id, ...values].some((it) =>
     it?.toLowerCase().includes(sought),
   );
-}
-
-function addressOf({ connection_info: info }: Server): string | undefined {
-  if (!info) return undefined;
-  return `${info.ip_address.includes(":") ? `[${info.ip_address}]` : info.ip_address}:${info.port}`;
 }
 
 function noteOn({ game_id, state, draining, reason = "" }: Server): string {
