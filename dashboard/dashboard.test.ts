@@ -162,7 +162,11 @@ describe.skipIf(lacksChromium())("the page", () => {
     await answerOf(page).toMatch(/2 players wait for a match in rated.*ruled out by the rule "near"/s);
     await eventually(heights).toBeGreaterThan(1);
 
+    const busy = { status: 400, json: { message: "rate_limited: the matchmaker is busy." } };
+    await page.route("**/odin_ticket_explain", (route) => route.fulfill(busy));
     await press(rowsOf(page, "tickets").first(), /^Why/);
+    await textOf(page.getByRole("dialog")).toContain("The matchmaker is busy.");
+    await page.unrouteAll({ behavior: "wait" });
     await textOf(page.getByRole("dialog")).toMatch(/rule near \(1 ticket\).*"rating":100/s);
     await press(page, "Close");
     await press(rowsOf(page, "tickets").last(), /^Cancel/);
@@ -320,6 +324,19 @@ describe.skipIf(lacksChromium())("the page", () => {
 
     const nakama = { url: `http://127.0.0.1:${stack.host.port}`, httpKey: "a-wrong-key" };
     await answerOf(await open({ nakama })).toContain("Nakama refuses the HTTP key");
+  });
+
+  test("stops calling itself live while its requests hang", async () => {
+    const page = await browse("about:blank");
+    await page.clock.install();
+    await page.goto((await ownDashboard(stack)).url);
+    const banner = page.getByRole("banner");
+    await textOf(banner).toContain("Live");
+    const held = [];
+    await page.route("**/api/snapshot", (route) => void held.push(route));
+    await eventually(() => held.length).toBe(1);
+    await page.clock.fastForward(5000);
+    await textOf(banner).toContain("Read at");
   });
 
   test("in the playground, bots accept and host a match, and you can leave it or the queue", async () => {

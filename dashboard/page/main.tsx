@@ -1,5 +1,5 @@
 import { render, type VNode } from "preact";
-import { useState } from "preact/hooks";
+import { useEffect, useState } from "preact/hooks";
 import { diagnose } from "../diagnosis.js";
 import type { Reading, Snapshot } from "../protocol.js";
 import { ActionScope } from "./parts/actions.js";
@@ -15,7 +15,7 @@ import { Tickets } from "./sections/tickets.js";
 import { Workers } from "./sections/workers.js";
 import { useSnapshot } from "./use-snapshot.js";
 
-/** A reading older than this is not called live. */
+/** With no new reading for this long, the page is not called live. */
 const LIVE_MS = 5000;
 const SECTIONS = ["Queues", "Servers", "Tickets", "Games", "Scaling", "Deliveries"];
 
@@ -35,7 +35,14 @@ function Page(): VNode {
 }
 
 function TopBar({ nakama, reading, failure }: Snapshot): VNode {
-  const isLive = reading && !failure && Date.now() - reading.time < LIVE_MS;
+  // By a timer, since nothing else draws the page again while a request hangs, as it does in a dead SSH tunnel.
+  const [staleTime, setStaleTime] = useState<number>();
+  const time = reading?.time;
+  useEffect(() => {
+    const timer = setTimeout(() => setStaleTime(time), LIVE_MS);
+    return () => clearTimeout(timer);
+  }, [time]);
+  const isLive = !failure && time !== undefined && time !== staleTime;
   const read = reading && `Read at ${new Date(reading.time).toLocaleTimeString()}`;
   return (
     <header class="top">
@@ -53,7 +60,7 @@ function TopBar({ nakama, reading, failure }: Snapshot): VNode {
         </nav>
       )}
       <code>{nakama}</code>
-      <span class="state" data-state={failure ? "down" : reading && "up"}>
+      <span class="state" data-state={failure ? "down" : isLive ? "up" : undefined}>
         {isLive ? "Live" : (read ?? "Not connected")}
       </span>
     </header>

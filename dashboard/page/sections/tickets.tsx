@@ -1,5 +1,5 @@
 import type { VNode } from "preact";
-import { useEffect, useState } from "preact/hooks";
+import { useEffect, useRef, useState } from "preact/hooks";
 import * as v from "valibot";
 import { messageOf } from "../../../src/util/errors.js";
 import type { Reading, Ticket } from "../../protocol.js";
@@ -39,7 +39,7 @@ export function Tickets({ reading: { tickets, ticket_total, time } }: { reading:
       ) : (
         <Empty title="No tickets">Players appear here when they queue, each with the reason for the wait.</Empty>
       )}
-      {open && <Why ticket={open} onClose={() => setOpen(undefined)} />}
+      {open && <Why ticket={open} time={time} onClose={() => setOpen(undefined)} />}
     </Panel>
   );
 }
@@ -77,14 +77,21 @@ const Explanation = v.object({
 });
 type Explanation = v.InferOutput<typeof Explanation>;
 
-function Why({ ticket, onClose }: { ticket: Ticket; onClose(): void }): VNode {
+/** Asks again at the `time` of each reading, since the reason changes, and a busy matchmaker refuses to give it. */
+function Why({ ticket, time, onClose }: { ticket: Ticket; time: number; onClose(): void }): VNode {
   const { ticket_id } = ticket;
   const [why, setWhy] = useState<Explanation>({ summary: "Asking the matchmaker…" });
+  const isAsking = useRef(false);
   useEffect(() => {
+    if (isAsking.current) return;
+    isAsking.current = true;
     callRpc("odin_ticket_explain", { ticket_id })
       .then((reply) => setWhy(v.parse(Explanation, reply)))
-      .catch((error: unknown) => setWhy({ summary: sentence(messageOf(error)) }));
-  }, [ticket_id]);
+      .catch((error: unknown) => setWhy({ summary: sentence(messageOf(error)) }))
+      .finally(() => {
+        isAsking.current = false;
+      });
+  }, [ticket_id, time]);
   const changes = why.next_expansion?.changes.map(({ target, value }) => `${target} becomes ${JSON.stringify(value)}`);
   return (
     <Dialog title="Why this ticket waits" onClose={onClose}>
