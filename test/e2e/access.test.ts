@@ -3,6 +3,7 @@ import { describe, expect, test } from "vitest";
 import { asAdmin, callRpc } from "../../sandbox/bot.js";
 import { SYSTEM_USER } from "../../src/nakama/host.js";
 import { RPCS } from "../../src/rpc/table.js";
+import { failureOf } from "../support/client-sdk.js";
 import { scriptedServer } from "../support/scripted-server.js";
 import { eventually, gameIn, sharedStack, ticketIn } from "../support/stack.js";
 
@@ -124,8 +125,8 @@ describe("workers", () => {
       expect(await list(...filter)).toEqual([]);
     const { match_id } = await socket.createMatch();
     expect(await list()).toEqual([match_id]);
-    await expect(socket.joinMatch(workerIds()[0])).rejects.toMatchObject({
-      message: expect.stringMatching(/cannot be joined/),
-    });
+    // Any one of them may have given way to a successor.
+    const refusals = await Promise.all(workerIds().map((id) => failureOf(socket.joinMatch(id))));
+    expect(refusals.map(({ message }) => message)).toContainEqual(expect.stringMatching(/cannot be joined/));
   });
 });

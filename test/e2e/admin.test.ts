@@ -41,6 +41,7 @@ test("every admin RPC works from the API explorer, with the request that docs/pr
   const id = names.SERVER;
 
   const { ticket_id } = await user.rpc("odin_ticket_start", { queue: "duel" });
+  await ticketIn(user, "SEARCHING");
   expect(await next("odin_status")).toMatchObject({ servers: [{ id, state: "idle" }] });
   expect(await next("odin_player_get")).toMatchObject({ ticket: { ticket_id }, game: null });
   expect(await next("odin_ticket_explain")).toMatchObject({ ticket_id, summary: expect.any(String) });
@@ -127,6 +128,11 @@ test("a reload takes effect without a restart, a bad file keeps the old settings
   });
   const [waiting] = await own.pair("room");
   const [orphan] = await own.pair("dropped");
+  // A ticket of an unknown queue is spared for its first 10 s, so this one is made older.
+  const { ticket_id: key } = await ticketIn(orphan, "SEARCHING");
+  const storage = openConsole(own.host);
+  const { value } = (await storage.listStorage("odin_tickets")).find((it) => it.key === key);
+  await storage.writeStorage("odin_tickets", { key, value: { ...value, started_at: value.started_at - 10_000 } });
   await own.writeFile("odin.json", '{\n "queues": {"room": {"rule_set": "gone.json"}}}');
   await expect(own.admin("odin_settings_reload", {})).rejects.toThrow(
     /old settings stay in force\. odin\.json:2: queues\.room\.rule_set: there is no file/,

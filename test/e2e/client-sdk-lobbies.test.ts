@@ -74,11 +74,18 @@ describe("a lobby", () => {
   });
 
   it("gives the same events for what it missed, once the socket is back", async () => {
-    const [a, b, c] = await clients(stack, 3);
+    const [[a, c], bot] = [await clients(stack, 2), await stack.player()];
+    const calls = [];
+    const noting = throughNetwork(bot, (_, send) => {
+      calls.push(send());
+      return calls.at(-1);
+    });
+    const b = clientFor(bot, noting);
     const [first, second] = await together([a, b]);
     const events = record(second, ROSTER_EVENTS);
     await dropSocket(b.bot);
-    await second.refresh();
+    // The SDK asks as soon as the socket closes, and that answer must be from before the changes.
+    await Promise.all(calls);
     await c.odin.lobbies.join({ lobby_id: first.id });
     await first.update({ owner_id: c.id });
     await first.leave();
@@ -253,7 +260,7 @@ describe.each([
     const hosts = record(guest.odin.games, { host: ({ descriptor }) => descriptor });
     await host.odin.games.leave();
     await eventually(() => hosts.at(-1)).toEqual(["host", `at ${guest.id}`]);
-    expect([a, host, guest].map(({ id }) => terms.get(id).aborted)).toEqual([true, true, false]);
+    await eventually(() => [a, host, guest].map(({ id }) => terms.get(id).aborted)).toEqual([true, true, false]);
 
     guest.odin.close();
     const restarted = clientFor(guest.bot, { ...options, onHost: () => "anew" }).odin;

@@ -44,12 +44,15 @@ const statusOf = async ({ bot }) => (await bot.rpc("odin_ticket_get", {}).catch(
 
 describe.each(["rpc", "stock"] as const)("findGame on the %s route", (route) => {
   it("resolves with a server and a seat, and tells each status once", async () => {
-    const server = await stack.server();
     const [a, b] = await clients(stack, 2);
     const statuses: string[] = [];
     const first = a.odin.findGame({ queue: "duel", route, onStatus: ({ status }) => statuses.push(status) });
     await eventually(() => statuses).toContain("SEARCHING");
-    const games = await Promise.all([first, b.odin.findGame({ queue: "duel", route })]);
+    const second = b.odin.findGame({ queue: "duel", route });
+    // A brief status may be skipped, so the server comes only now.
+    await eventually(() => statuses).toContain("PLACING");
+    const server = await stack.server();
+    const games = await Promise.all([first, second]);
     expect(games[0]).toMatchObject({ state: "ACTIVE", game_id: games[1].game_id, instance_id: String(server.id) });
     expect(games[0].connection_info?.port).toBe(server.publishedPort("game_port"));
     expect(games[0].seat_token).not.toBe(games[1].seat_token);
@@ -89,7 +92,11 @@ describe.each(["rpc", "stock"] as const)("findGame on the %s route", (route) => 
       route,
       onProposal: (_, { signal }) => offers.push(signal) > 1 || new Promise(() => undefined),
     });
-    const declined = await failureOf(b.odin.findGame({ queue: "asked", route, onProposal: () => false }));
+    const declineLast = async () => {
+      await eventually(() => offers).toHaveLength(1);
+      return false;
+    };
+    const declined = await failureOf(b.odin.findGame({ queue: "asked", route, onProposal: declineLast }));
     expect(declined).toBeInstanceOf(TicketError);
     expect(declined.ticket).toMatchObject({ status: "CANCELLED", status_reason: "declined" });
     await eventually(() => offers[0]?.aborted).toBe(true);
@@ -171,6 +178,7 @@ describe("a search", () => {
       return reply;
     });
     expect((await clientFor(bot, lossy).odin.findGame({ queue: "roster" })).state).toBe("ACTIVE");
+    await ticketIn(bot, "COMPLETED");
     expect([starts, new Set(bot.tickets.map((it) => it.ticket_id)).size]).toEqual([2, 1]);
   });
 
@@ -226,7 +234,10 @@ it("leaves the game's own handlers working: earlier ones, later ones and chained
     former(notification);
   };
   const [{ game_id }] = await play();
-  expect(later).toContainEqual(expect.objectContaining({ content: expect.objectContaining({ status: "COMPLETED" }) }));
+  await eventually(() => later.map(({ content }) => [content.status, content.game?.game_id])).toContainEqual([
+    "COMPLETED",
+    game_id,
+  ]);
   expect(chained).toEqual(later);
   expect(a.bot.games.map((game) => game.game_id)).not.toContain(game_id);
 });

@@ -63,8 +63,9 @@ describe("direct_answer", () => {
 test("api_requests_per_second is never passed, lets a long list be read, and puts placements first", async () => {
   const LIMIT = 4;
   const GAMES = 10;
+  const entry = new URL("./modules/metered.ts", import.meta.url);
   // Three pages, of which half the rate allows two at once. The servers run nothing, so every request is the module's.
-  const stack = await ownStack({ fleet: { api_requests_per_second: LIMIT } }, async ({ odin }) => {
+  const stack = await ownStack({ entry, fleet: { api_requests_per_second: LIMIT } }, async ({ odin }) => {
     const spec = { program: null, ports: [{ name: "game_port", publishedPort: 7777 }] };
     for (let count = 0; count < 201; count++) await odin.addServer({ ...spec, metadata: { instance_state: "idle" } });
   });
@@ -74,14 +75,17 @@ test("api_requests_per_second is never passed, lets a long list be read, and put
   await eventually(async () => (await stack.status()).fleet.servers.idle).toBe(201);
   const create = () => stack.admin("odin_fleet_create", { max_players: 1, user_ids: [randomUUID()] });
   await Promise.all(Array.from({ length: GAMES }, create));
-  const methods = () => requests.map(({ method }) => method);
-  await eventually(() => methods().filter((method) => method === "PATCH").length).toBe(GAMES);
-  await eventually(() => methods().at(-1)).toBe("GET");
   await eventually(async () => (await stack.status()).games).toEqual({ placing: 0, active: GAMES });
+  await eventually(() => requests.at(-1).method).toBe("GET");
 
-  const perSecond = requests.map(({ at }) => requests.filter((it) => it.at >= at && it.at < at + 1000).length);
+  // Nakama's clock, since the emulator sees requests in a bunch whenever this process has been held up.
+  const logged = () => [...stack.host.log().matchAll(/Sent (\w+) at (\d+), urgent until (\d+)\./g)];
+  const received = requests.length;
+  await eventually(() => logged().length).toBeGreaterThanOrEqual(received);
+  const sent = logged().map(([, method, at, until]) => ({ method, at: Number(at), urgentUntil: Number(until) }));
+  const perSecond = sent.map(({ at }) => sent.filter((it) => it.at >= at && it.at < at + 1000).length);
   expect(Math.max(...perSecond)).toBeLessThanOrEqual(LIMIT);
-  // Refreshes may take what is free before the first placement has had to wait, and nothing after that.
-  const placements = methods().flatMap((method, index) => (method === "PATCH" ? [index] : []));
-  expect(methods().slice(placements[LIMIT], placements.at(-1))).not.toContain("GET");
+  // A placement that has to wait holds the next turn for a while. Placements go in that time, and no refresh does.
+  const inHeldTurns = sent.filter(({ at, urgentUntil }) => at < urgentUntil).map(({ method }) => method);
+  expect(new Set(inHeldTurns)).toEqual(new Set(["patch"]));
 });

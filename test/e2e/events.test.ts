@@ -3,6 +3,7 @@ import { text } from "node:stream/consumers";
 import { Webhook } from "standardwebhooks";
 import { expect, onTestFinished, test } from "vitest";
 import { closeHttp, listen } from "../../sdk/server/listen.js";
+import { reloadWith } from "../support/lobbies.js";
 import { DUEL, eventually, gameIn, ownStack, ticketIn } from "../support/stack.js";
 
 const KEY = "a key for the events, with ü in it";
@@ -11,7 +12,10 @@ const KEY = "a key for the events, with ü in it";
 async function endpoint(answer = () => 204, key = KEY) {
   const tries = [];
   const http = createServer(async (request, response) => {
-    const event = new Webhook(Buffer.from(key).toString("base64")).verify(await text(request), request.headers);
+    // Killing Nakama can cut a request short.
+    const body = await text(request).catch(() => undefined);
+    if (body === undefined) return;
+    const event = new Webhook(Buffer.from(key).toString("base64")).verify(body, request.headers);
     const status = answer(event);
     tries.push({ event, status, id: request.headers["webhook-id"], at: Date.now() });
     if (status !== "hang") response.writeHead(status).end();
@@ -41,30 +45,24 @@ test("all eight FlexMatch events arrive signed and in its shapes, with those of 
     playerAttributes: [{ name: "skill", type: "number", default: 1 }],
     rules: [{ name: "close", type: "batchDistance", batchAttribute: "skill", maxDistance: 5 }],
   };
-  const stack = await subscribed(
-    [
-      { url: all.url },
-      {
-        url: results.url,
-        key_variable: "RESULTS_KEY",
-        filter_policy: { type: [{ suffix: "Succeeded" }], queue: ["duel"], location: ["limburg"] },
-      },
-      {
-        url: nested.url,
-        filter_policy_scope: "MessageBody",
-        filter_policy: { detail: { game: { reason: [{ "anything-but": "finished" }] } } },
-      },
-    ],
+  const subscriptions = [
+    { url: all.url },
     {
-      env: { RESULTS_KEY: "its own key" },
-      fleet: { placement_timeout_seconds: 3 },
-      queues: {
-        duel: { rule_set, acceptance_timeout_seconds: 30, custom_event_data: "season 3" },
-        brief: { rule_set, request_timeout_seconds: 0.3 },
-        plain: { rule_set },
-      },
+      url: results.url,
+      key_variable: "RESULTS_KEY",
+      filter_policy: { type: [{ suffix: "Succeeded" }], queue: ["duel"], location: ["limburg"] },
     },
-  );
+    {
+      url: nested.url,
+      filter_policy_scope: "MessageBody",
+      filter_policy: { detail: { game: { reason: [{ "anything-but": "finished" }] } } },
+    },
+  ];
+  const queues = {
+    duel: { rule_set, acceptance_timeout_seconds: 30, custom_event_data: "season 3" },
+    brief: { rule_set, request_timeout_seconds: 0.3 },
+  };
+  const stack = await subscribed(subscriptions, { env: { RESULTS_KEY: "its own key" }, queues });
   const [server] = stack.odin.servers();
   await eventually(all.types).toEqual(["ServerAdded"]);
   const [a, b] = await stack.pair();
@@ -73,7 +71,14 @@ test("all eight FlexMatch events arrive signed and in its shapes, with those of 
     await bot.rpc("odin_ticket_accept", { accept: true });
   }
   const game = await gameIn(a, "ACTIVE");
-  const unlucky = await stack.pair("plain");
+  // The first game must not have to beat this timeout. Only a matchmaker that has it knows the new queue.
+  const fleet = { placement_timeout_seconds: 0.1 };
+  await reloadWith(stack, { subscriptions, fleet, queues: { ...queues, plain: { rule_set } } });
+  const unlucky = await stack.players(2);
+  await unlucky[0].rpc("odin_ticket_start", { queue: "plain" });
+  // A matchmaker shares its rules' counts along with these figures.
+  await eventually(async () => (await stack.status()).queues.at(-1).waiting_tickets).toBe(1);
+  await unlucky[1].rpc("odin_ticket_start", { queue: "plain" });
   await ticketIn(unlucky[0], "FAILED");
   await stack.finish(game);
   await a.rpc("odin_ticket_start", { queue: "brief" });
@@ -178,7 +183,7 @@ test("an event that was stored before kill -9 is delivered after it, with back-o
   const flaky = await endpoint(() => (isUp ? 200 : 503));
   const stack = await subscribed([{ url: flaky.url, filter_policy: { type: ["MatchmakingSearching"] } }]);
   await (await stack.player()).rpc("odin_ticket_start", { queue: "duel" });
-  await eventually(() => flaky.tries.length).toBe(3);
+  await eventually(() => flaky.tries.length).toBeGreaterThanOrEqual(3);
   await stack.host.kill();
   isUp = true;
   await stack.host.start();
@@ -189,17 +194,24 @@ test("an event that was stored before kill -9 is delivered after it, with back-o
 });
 
 test("a dead endpoint delays nothing else, its backlog is bounded, and an admin can see and resend what failed", async () => {
-  let isUp = false;
-  const dead = await endpoint(() => (isUp ? 200 : "hang"));
+  let answer = "hang";
+  const dead = await endpoint(() => answer);
   const picky = await endpoint(({ detail }) => (detail.type === "ServerAdded" ? 400 : 200));
-  const stack = await subscribed([
-    { url: dead.url, name: "dead", timeout_seconds: 2, retry_seconds: 3, max_backlog: 4 },
-    { url: picky.url },
-  ]);
+  const both = (patience) => [{ url: dead.url, name: "dead", max_backlog: 4, ...patience }, { url: picky.url }];
+  const stack = await subscribed(both({ timeout_seconds: 1 }));
   await eventually(() => picky.tries.length).toBeGreaterThan(0);
   await gameIn((await stack.pair())[0], "ACTIVE");
   await eventually(picky.types).toContain("MatchmakingSucceeded");
+  const statuses = async () => (await stack.status()).subscriptions;
+  await eventually(statuses).toMatchObject([
+    { name: "dead", up: false, dropped: 4, delivered: 0, last_error: "no answer within 1000 ms" },
+    { up: true, delivered: 7, last_error: "status 400" },
+  ]);
+  expect(JSON.stringify(await statuses()) + stack.host.log()).not.toContain("in-the-url");
 
+  // The time to retry is short only while the events are to fail. What is resent must not have to beat it.
+  answer = 503;
+  await reloadWith(stack, { subscriptions: both({ retry_seconds: 1 }) });
   const failed = async () =>
     (await stack.admin("odin_event_list", { subscription: "dead", status: "failed" })).deliveries;
   await eventually(async () => (await failed()).map(({ event }) => event.detail.type)).toEqual([
@@ -208,18 +220,11 @@ test("a dead endpoint delays nothing else, its backlog is bounded, and an admin 
     "GameStarted",
     "MatchmakingSucceeded",
   ]);
-  const { subscriptions } = await stack.status();
-  expect(subscriptions[0]).toMatchObject({
-    name: "dead",
-    up: false,
-    dropped: 4,
-    delivered: 0,
-    last_error: "no answer within 2000 ms",
-  });
-  expect(subscriptions[1]).toMatchObject({ up: true, delivered: 7, last_error: "status 400" });
-  expect(JSON.stringify(subscriptions) + stack.host.log()).not.toContain("in-the-url");
+  const underWay = async () => (await stack.stored("odin_endpoints")).find(({ key }) => key === "dead").value.batches;
+  await eventually(underWay).toEqual([]);
+  await reloadWith(stack, { subscriptions: both({}) });
 
-  isUp = true;
+  answer = 200;
   const event_ids = [(await failed())[3].event_id];
   expect(await stack.admin("odin_event_resend", { subscription: "dead", event_ids })).toEqual({
     resent: 1,

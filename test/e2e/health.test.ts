@@ -1,17 +1,23 @@
 import { describe, expect, test } from "vitest";
 import { callRpc } from "../../sandbox/bot.js";
+import { openConsole } from "../../sandbox/nakama/index.js";
+import { reloadForTest, withConfig } from "../support/lobbies.js";
 import { scriptedServer } from "../support/scripted-server.js";
-import { eventually, gameIn, ownStack, sharedStack, ticketIn } from "../support/stack.js";
+import { DUEL, eventually, gameIn, sharedStack, ticketIn } from "../support/stack.js";
 
-const stack = sharedStack({ fleet: { heartbeat_timeout_seconds: 3, seat_seconds: 1, set_aside_seconds: 0.3 } });
-const playing = async (on = stack) => {
-  const bots = await on.pair();
+const CONFIG = {
+  fleet: { heartbeat_timeout_seconds: 600, seat_seconds: 1, set_aside_seconds: 0.3, restart_after_failures: 3 },
+  queues: { duel: { rule_set: DUEL } },
+};
+const stack = sharedStack(withConfig(CONFIG));
+const playing = async () => {
+  const bots = await stack.pair();
   return { bots, game: await gameIn(bots[0], "ACTIVE") };
 };
 const reporting = () => {
   const script = scriptedServer(({ path }) => (path === "/match/finish" ? 404 : 200));
-  const beat = (connected, on = stack) =>
-    callRpc(on.host, `Bearer ${script.calls[0].body.nakama_token}`, "odin_server_heartbeat", { connected });
+  const beat = (connected) =>
+    callRpc(stack.host, `Bearer ${script.calls[0].body.nakama_token}`, "odin_server_heartbeat", { connected });
   return { ...script, beat };
 };
 
@@ -32,6 +38,7 @@ describe("a game whose server fails", () => {
   });
 
   test("ends when heartbeats stop, while one on a server that never sent any goes on", async () => {
+    await reloadForTest(stack, CONFIG, { fleet: { ...CONFIG.fleet, heartbeat_timeout_seconds: 1 } });
     await stack.server();
     const silent = await playing();
     const script = reporting();
@@ -50,20 +57,21 @@ describe("a game whose server fails", () => {
   });
 
   test("is not blamed for heartbeats that Nakama was down for", async () => {
-    const own = await ownStack({ fleet: { heartbeat_timeout_seconds: 4 } });
     const script = reporting();
-    await own.server(script.spec);
-    const { bots } = await playing(own);
-    const connected = bots.map(({ userId }) => userId);
-    await script.beat(connected, own);
-    const overdueAt = Date.now() + 4000;
-    await own.host.kill();
-    await eventually(() => Date.now()).toBeGreaterThan(overdueAt);
-    await own.host.start();
-    await eventually(
-      async () => (await own.status()).workers.find(({ name }) => name === "placer").last_tick_time,
-    ).toBeDefined();
-    expect((await script.beat(connected, own)).state).toBe("ACTIVE");
+    await stack.server(script.spec);
+    const connected = (await playing()).bots.map(({ userId }) => userId);
+    await script.beat(connected);
+    // As if Nakama were about to be down for an hour.
+    const storage = openConsole(stack.host);
+    const [{ key, value }] = await storage.listStorage("odin_games");
+    const heartbeat_at = value.heartbeat_at - 3_600_000;
+    await storage.writeStorage("odin_games", { key, value: { ...value, heartbeat_at } });
+    await stack.host.kill();
+    await stack.host.start();
+    // The placer keeps deadlines before it claims servers.
+    await stack.odin.addServer({ program: stack.guide.program });
+    await playing();
+    expect((await script.beat(connected)).state).toBe("ACTIVE");
   });
 });
 
@@ -77,14 +85,13 @@ test("a game that nobody joins gives its server back", async () => {
 });
 
 test("a server that keeps failing is tried less and less often, and then restarted if so configured", async () => {
-  const own = await ownStack({ fleet: { set_aside_seconds: 0.3, restart_after_failures: 3 } });
   const script = scriptedServer(() => 500);
   let boots = 0;
-  await own.server({
+  await stack.server({
     ...script.spec,
-    program: (env) => (boots++ === 0 ? script.spec.program(env) : own.guide.program(env)),
+    program: (env) => (boots++ === 0 ? script.spec.program(env) : stack.guide.program(env)),
   });
-  await playing(own);
+  await playing();
   const times = script.calls.map(({ at }) => at);
   expect(script.calls.map(({ path }) => path)).toEqual(["/match/start", "/match/finish", "/match/finish"]);
   expect(times[1] - times[0]).toBeGreaterThanOrEqual(300);

@@ -1,11 +1,11 @@
 import { expect, test } from "vitest";
 import type { Bot } from "../../sandbox/bot.js";
-import { gather, heard, idsOf, restartWith, withConfig } from "../support/lobbies.js";
+import { gather, heard, idsOf, reloadForTest, restartWith, withConfig } from "../support/lobbies.js";
 import { eventually, gameIn, sharedStack, teams, ticketIn } from "../support/stack.js";
 
 const CONFIG = {
-  fleet: { seat_seconds: 3 },
-  player_hosting: { publish_seconds: 3, host_offline_seconds: 0.5 },
+  fleet: { seat_seconds: 1 },
+  player_hosting: { publish_seconds: 600, host_offline_seconds: 0.5 },
   queues: { p2p: { rule_set: teams([2, 2]), hosting: "player" } },
 };
 const stack = sharedStack(withConfig(CONFIG));
@@ -56,7 +56,8 @@ test("a game exchanges data over a relayed match, survives its host leaving and 
 
   second.host.disconnect();
   const third = await playTerm(second.guests, 3);
-  await eventually(() => idsOf(third.host.games.at(-1).players).sort()).toEqual(idsOf(second.guests).sort());
+  const { players } = await third.host.until(({ games }) => games.find((game) => game.players.length === 2));
+  expect(idsOf(players).sort()).toEqual(idsOf(second.guests).sort());
 
   await third.host.rpc("odin_game_host", { finish: true, outcome: "draw" });
   const ended = await gameIn(third.guests[0], "ENDED");
@@ -94,16 +95,23 @@ test("only the roster reads the descriptor, and only the host writes it", async 
   );
 });
 
+const NO_HOST = { state: "OPEN", game: { state: "FAILED", reason: "no_host" } };
+
 test("a host who does not publish is replaced, and with nobody left to ask the game fails", async () => {
+  await reloadForTest(stack, CONFIG, { player_hosting: { publish_seconds: 0.5 } });
   const { bots } = await gather(stack, 2);
   await bots[0].rpc("odin_lobby_start", { hosting: "player" });
   expect((await inTerm(bots[0], 2)).host.user_id).toBe(bots[1].userId);
+  expect((await heard(bots[0], "returned")).lobby).toMatchObject(NO_HOST);
+});
+
+test("a host who was replaced cannot publish, and the game fails when the last one resigns", async () => {
+  const { bots } = await gather(stack, 2);
+  await bots[0].rpc("odin_lobby_start", { hosting: "player" });
+  expect((await bots[0].rpc("odin_game_host", { resign: true })).host.user_id).toBe(bots[1].userId);
   await expect(bots[0].rpc("odin_game_host", { descriptor: "late" })).rejects.toThrow(/^permission_denied/);
   await bots[1].rpc("odin_game_host", { resign: true });
-  expect((await heard(bots[0], "returned")).lobby).toMatchObject({
-    state: "OPEN",
-    game: { state: "FAILED", reason: "no_host" },
-  });
+  expect((await heard(bots[0], "returned")).lobby).toMatchObject(NO_HOST);
 });
 
 test("a queue's players elect a host, and their tickets complete with the descriptor", async () => {

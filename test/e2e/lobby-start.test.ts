@@ -5,7 +5,7 @@ import { eventually, gameIn, sharedStack, teams, ticketIn } from "../support/sta
 
 const skill = [{ name: "skill", type: "number", default: 0 }];
 const CONFIG = {
-  lobbies: { offline_seconds: 2, hosting: ["fleet"] },
+  lobbies: { offline_seconds: 0.5, hosting: ["fleet"] },
   queues: {
     pairs: { rule_set: { ...teams([2, 2], [2, 2]), playerAttributes: skill } },
     growing: { rule_set: teams([1, 3]), backfill: "automatic" },
@@ -137,16 +137,32 @@ describe("in a queue", () => {
 });
 
 describe("absence", () => {
-  test("members who stay offline are removed, and those who come back or keep asking are not", async () => {
+  test("members who stay offline are removed, one who comes back is not, and asking starts the time anew", async () => {
     const { bots } = await gather(stack, 4);
     const [gone, polling, back, steady] = bots;
-    for (const bot of [polling, back]) bot.disconnect();
-    await steady.until(({ lobbies }) => lobbies.find((it) => it.lobby.members[2]?.online === false));
+    // A seat keeps its member, so nobody's time runs out until this game is ended.
+    const { game_id } = (await gone.rpc("odin_lobby_start", {})).game;
+    const online = async () => (await lobbyOf(steady)).members.map((member) => member.online);
+    for (const bot of [gone, polling, back]) bot.disconnect();
+    await eventually(online).toEqual([false, false, false, true]);
     await back.connect();
-    gone.disconnect();
-    await eventually(async () => idsOf((await lobbyOf(polling)).members)).toEqual(idsOf([polling, back, steady]));
+    await eventually(online).toEqual([false, false, true, true]);
+
+    const offlineSince = async () => {
+      const { value } = (await stack.stored("odin_lobbies")).find((it) => it.value.game_id === game_id);
+      return value.members.map(({ offline_since }) => offline_since);
+    };
+    const before = await offlineSince();
+    await eventually(async () => {
+      await lobbyOf(polling);
+      return (await offlineSince())[1];
+    }).toBeGreaterThan(before[1]);
+    expect((await offlineSince())[0]).toBe(before[0]);
+
+    await stack.admin("odin_game_end", { game_id });
     const { lobby } = await heard(steady, "timed_out", gone);
     expect([lobby.owner_id, ...lobby.members.map(({ online }) => online)]).toEqual([back.userId, false, true, true]);
+    expect(idsOf((await heard(steady, "timed_out", polling)).lobby.members)).toEqual(idsOf([back, steady]));
   });
 
   test("after kill -9 a lobby, its code and its ticket are there, and a deserted one is cleared with nobody calling", async () => {

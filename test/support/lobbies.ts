@@ -1,3 +1,4 @@
+import { onTestFinished } from "vitest";
 import type { Bot } from "../../sandbox/bot.js";
 import type { Stack, StackOptions } from "./stack.js";
 
@@ -19,6 +20,12 @@ export async function restartWith(stack: Stack, config: Record<string, object>) 
 export async function reloadWith(stack: Stack, config: Record<string, object>) {
   await stack.writeFile("odin.json", textOf(config));
   await stack.admin("odin_settings_reload", {});
+}
+
+/** Reloads with a change to the usual odin.json, such as a short deadline, and takes it back after the test. */
+export function reloadForTest(stack: Stack, usual: Record<string, object>, change: Record<string, object>) {
+  onTestFinished(() => reloadWith(stack, usual));
+  return reloadWith(stack, { ...usual, ...change });
 }
 
 /** New players in one lobby, which the first owns. */

@@ -20,7 +20,9 @@ export function scriptedServer(answer: (call: ControlCall) => Answer | Promise<A
     metadata: { instance_state: "idle" },
     async program() {
       const http = createServer(async (request, response) => {
-        const raw = await text(request);
+        // A caller that is killed, or a test that ends, can cut a request short.
+        const raw = await text(request).catch(() => undefined);
+        if (raw === undefined) return;
         const call = { path: request.url ?? "", raw, body: JSON.parse(raw), headers: request.headers, at: Date.now() };
         calls.push(call);
         const status = await answer(call);
