@@ -1,5 +1,4 @@
 import { readdirSync, readFileSync } from "node:fs";
-import { openConsole } from "../../sandbox/nakama/index.js";
 import { DUEL, ownStack, type StackOptions } from "./stack.js";
 
 export const FIXTURES = new URL("../fixtures/records/", import.meta.url);
@@ -64,8 +63,7 @@ export function requiredKinds() {
 /** A stack whose module finds these records in storage when it first starts. */
 export async function stackOver(records, bundle: string | Buffer, options: StackOptions, prepare) {
   const stack = await ownStack({ ...options, files: { "index.js": "function InitModule() {}" } }, prepare);
-  const admin = openConsole(stack.host);
-  for (const { collection, key, value } of records) await admin.writeStorage(collection, { key, value });
+  for (const { collection, key, value } of records) await stack.console.writeStorage(collection, { key, value });
   await stack.host.kill();
   await stack.writeFile("index.js", bundle);
   await stack.host.start();

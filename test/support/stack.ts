@@ -45,6 +45,9 @@ export interface StackOptions {
   entry?: URL;
 }
 
+/** A worker that ticks this long after a reload has the new settings. */
+const SETTINGS_CHECK_MS = 150;
+
 export const eventually = <T>(read: () => T | Promise<T>, timeout = 25_000) =>
   expect.poll(read, { timeout, interval: 25 });
 
@@ -55,32 +58,22 @@ export class Stack {
   /** Servers run the vendor guide's program unless a test says otherwise. This records what they were sent. */
   guide = guideServer();
   private folder = "";
-  private console: Console | undefined;
-  private leftovers: (() => unknown)[] = [];
+  private signedIn: Console | undefined;
+  private readonly bots: Bot[] = [];
+  private readonly faults: (() => void)[] = [];
+  private isReconfigured = false;
 
   constructor(private readonly options: StackOptions) {}
 
   async start(prepare?: (stack: Stack) => Promise<unknown>) {
-    const {
-      fleet,
-      queues = { duel: { rule_set: DUEL } },
-      scaling,
-      subscriptions,
-      limits,
-      files,
-      env,
-      settings,
-      emulator,
-      entry,
-    } = this.options;
+    const { files, env, settings, emulator, entry } = this.options;
     this.odin = await startEmulator({ startDelayMs: 50, ...emulator });
     await prepare?.(this);
     this.folder = await mkdtemp(join(tmpdir(), "odin-modules-"));
     const outfile = join(this.folder, "index.js");
     if (entry) await build({ entryPoints: [fileURLToPath(entry)], outfile, plugins: [odinPlugin()] });
     else await cp(BUNDLE, outfile);
-    const config = { fleet: { refresh_seconds: 0.2, ...fleet }, queues, scaling, subscriptions, limits };
-    for (const [name, content] of Object.entries({ "odin.json": JSON.stringify(config, null, 2), ...files })) {
+    for (const [name, content] of Object.entries({ "odin.json": this.configText(), ...files })) {
       await this.writeFile(name, content);
     }
     const { url, appId, token } = this.odin;
@@ -92,13 +85,36 @@ export class Stack {
     return this;
   }
 
+  private configText(change: Pick<StackOptions, "fleet" | "queues"> = {}) {
+    const { fleet, queues = { duel: { rule_set: DUEL } }, scaling, subscriptions, limits } = this.options;
+    const config = {
+      fleet: { refresh_seconds: 0.2, ...fleet, ...change.fleet },
+      queues: { ...queues, ...change.queues },
+    };
+    return JSON.stringify({ ...config, scaling, subscriptions, limits }, null, 2);
+  }
+
+  /**
+   * Changes settings, so that a timeout is short only once the test has nothing left to beat. A reset restores `fleet`.
+   * A queue may stay changed, so it should be the test's own.
+   */
+  async reconfigure(change?: Pick<StackOptions, "fleet" | "queues">) {
+    this.isReconfigured = change?.fleet !== undefined;
+    await this.writeFile("odin.json", this.configText(change));
+    await this.admin("odin_settings_reload", {});
+    const noticedAt = Date.now() + SETTINGS_CHECK_MS;
+    const isOld = ({ last_tick_time = "" }) => !(Date.parse(last_tick_time) >= noticedAt);
+    await eventually(async () => (await this.status()).workers.filter(isOld)).toEqual([]);
+  }
+
   async writeFile(name: string, content: string | Buffer) {
     await mkdir(dirname(join(this.folder, name)), { recursive: true });
     await writeFile(join(this.folder, name), content);
   }
 
   async stop() {
-    for (const undo of this.leftovers.splice(0)) await undo();
+    for (const bot of this.bots.splice(0)) bot.disconnect();
+    for (const remove of this.faults.splice(0)) remove();
     await this.host?.stop();
     await this.odin?.close();
     await rm(this.folder, { recursive: true, force: true });
@@ -106,7 +122,12 @@ export class Stack {
 
   /** Leaves no player, server, fault or live game for the next test. */
   async reset() {
-    for (const undo of this.leftovers.splice(0)) await undo();
+    for (const remove of this.faults.splice(0)) remove();
+    for (const bot of this.bots.splice(0)) {
+      await bot.rpc("odin_ticket_cancel", {}).catch(() => undefined);
+      bot.disconnect();
+    }
+    if (this.isReconfigured) await this.reconfigure();
     this.odin.listLagMs = 0;
     this.odin.latencyMs = 0;
     await Promise.all(this.odin.servers().map(({ id }) => this.odin.removeServer(id)));
@@ -119,24 +140,23 @@ export class Stack {
 
   admin: Bot["rpc"] = (id, request) => callRpc(this.host, asAdmin(this.host), id, request);
   status = () => this.admin("odin_status", {});
-  stored = (collection: string) => {
-    // Signing in is slow on purpose.
-    this.console ??= openConsole(this.host);
-    return this.console.listStorage(collection);
-  };
+  stored = (collection: string) => this.console.listStorage(collection);
+
+  /** One for the stack, since signing in is slow on purpose. */
+  get console() {
+    this.signedIn ??= openConsole(this.host);
+    return this.signedIn;
+  }
 
   inject(fault: Fault) {
     const remove = this.odin.inject(fault);
-    this.leftovers.push(remove);
+    this.faults.push(remove);
     return remove;
   }
 
   async player(vars?: Record<string, string>) {
     const bot = await (await Bot.signUp(this.host, vars)).connect();
-    this.leftovers.push(async () => {
-      await bot.rpc("odin_ticket_cancel", {}).catch(() => undefined);
-      bot.disconnect();
-    });
+    this.bots.push(bot);
     return bot;
   }
 
@@ -147,6 +167,9 @@ export class Stack {
     }
     return bots;
   }
+
+  /** Until the module has read ODIN's list, a game that times out fails as `fleet_unavailable`. */
+  listed = () => eventually(async () => (await this.status()).fleet.refresh_time).not.toBeNull();
 
   /** Resolves once the module has seen them. */
   async servers(count: number, spec: ServerSpec = {}) {
