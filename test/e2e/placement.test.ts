@@ -3,13 +3,13 @@ import { scriptedServer } from "../support/scripted-server.js";
 import { DUEL, eventually, gameIn, ownStack, sharedStack, ticketIn } from "../support/stack.js";
 
 const stack = sharedStack({
-  fleet: { hand_over_timeout_seconds: 1, set_aside_seconds: 0.5 },
+  fleet: { hand_over_timeout_seconds: 60, set_aside_seconds: 0.5 },
   queues: { duel: { rule_set: DUEL }, beta: { rule_set: DUEL, servers: { Metadata: { build: "beta" } } } },
 });
-const play = async (queue = "duel") => gameIn((await stack.pair(queue))[0], "ACTIVE");
+const play = async () => gameIn((await stack.pair())[0], "ACTIVE");
 const idleCount = async () => (await stack.status()).fleet.servers.idle;
-const waitingPair = async (on = stack, queue = "duel") => {
-  const bots = await on.pair(queue);
+const waitingPair = async (queue = "duel") => {
+  const bots = await stack.pair(queue);
   await ticketIn(bots[0], "PLACING");
   return bots;
 };
@@ -41,7 +41,7 @@ describe("choosing a server", () => {
   });
 
   test("games wait in order, and one that no server suits holds up nobody", async () => {
-    const picky = await waitingPair(stack, "beta");
+    const picky = await waitingPair("beta");
     const line = [await waitingPair(), await waitingPair(), await waitingPair()];
     await expect(line[0][0].rpc("odin_ticket_start", { queue: "duel" })).rejects.toThrow(
       /^conflict: .* waiting for a server/,
@@ -59,6 +59,7 @@ describe("choosing a server", () => {
 
   test("with no server free, every player on every route hears that the game failed (pitfall 26, promise 4)", async () => {
     const own = await ownStack({ fleet: { placement_timeout_seconds: 1 } });
+    await own.listed();
     const [rpc, stock, ...natives] = await own.players(4);
     await rpc.rpc("odin_ticket_start", { queue: "duel" });
     await stock.socket.addMatchmaker("*", 2, 2, { queue: "duel" });
@@ -142,6 +143,7 @@ describe("the hand-over", () => {
   ])(
     "a server that answers %s is set aside, the game goes to another, and the first comes back later (pitfall 19)",
     async (answer, reason) => {
+      if (answer === "hang") await stack.reconfigure({ fleet: { hand_over_timeout_seconds: 1 } });
       let isBroken = true;
       const script = scriptedServer(({ path }) => (isBroken ? answer : path === "/match/start" ? 200 : 404));
       const bad = await stack.server(script.spec);
@@ -149,7 +151,7 @@ describe("the hand-over", () => {
       const [bot] = await stack.pair();
       expect((await gameIn(bot, "ACTIVE")).instance_id).toBe(String(good.id));
       expect(bot.games).toHaveLength(1);
-      expect(stack.host.log()).toMatch(reason);
+      await eventually(stack.host.log).toMatch(reason);
       expect((await stack.status()).unusable_servers).toMatchObject([
         { id: String(bad.id), reason: expect.stringMatching(/set aside/) },
       ]);
@@ -172,14 +174,17 @@ describe("the hand-over", () => {
   });
 
   test("a dozen hanging servers delay only their own games (promise 8)", async () => {
-    const own = await ownStack({ fleet: { hand_over_timeout_seconds: 60 } });
-    const script = scriptedServer(() => "hang");
-    await own.servers(12, script.spec);
-    const stuck = await own.players(24);
+    let release: (status: number) => void;
+    const answer = new Promise<number>((resolve) => (release = resolve));
+    const script = scriptedServer(() => answer);
+    await stack.servers(12, script.spec);
+    const stuck = await stack.players(24);
     for (const bot of stuck) await bot.rpc("odin_ticket_start", { queue: "duel" });
     await eventually(() => script.calls.length).toBe(12);
-    await own.server();
-    await gameIn((await own.pair())[0], "ACTIVE");
+    await stack.server();
+    await play();
     expect(await stuck[0].rpc("odin_ticket_get", {})).toMatchObject({ status: "PLACING" });
+    release(200);
+    for (const bot of stuck) await gameIn(bot, "ACTIVE");
   });
 });

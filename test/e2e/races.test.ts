@@ -1,7 +1,9 @@
 import { expect, test } from "vitest";
 import { eventually, gameIn, ownStack, sharedStack } from "../support/stack.js";
 
-const stack = sharedStack();
+/** A hand-over that timed out would be made again, and these tests count them. */
+const PATIENT = { hand_over_timeout_seconds: 60 };
+const stack = sharedStack({ fleet: PATIENT });
 
 /** Ends each game as soon as its players have it. */
 function playEverything(on, bots) {
@@ -26,7 +28,7 @@ function doubleBookings({ starts, finishes }) {
 test("100 games race for 10 servers with the list 2 s behind: all are played, none double-booked (promise 1, pitfalls 20 and 21)", {
   timeout: 150_000,
 }, async () => {
-  const own = await ownStack({ fleet: { refresh_seconds: 1 } });
+  const own = await ownStack({ fleet: { ...PATIENT, refresh_seconds: 1 } });
   await own.servers(10);
   const bots = await own.players(200);
   own.odin.listLagMs = 2000;
@@ -116,6 +118,7 @@ test("whatever a notification says is already stored (promise 4)", async () => {
   }
   await Promise.all(bots.map((bot) => bot.rpc("odin_ticket_start", { queue: "duel" })));
   for (const bot of bots) await bot.until(({ tickets }) => tickets.find(({ status }) => status === "COMPLETED"));
-  expect(checks.length).toBe(40);
+  // The matchmaker's notifications can arrive after the placer's.
+  await eventually(() => checks.length).toBe(40);
   expect(Math.min(...(await Promise.all(checks)))).toBeGreaterThanOrEqual(0);
 });

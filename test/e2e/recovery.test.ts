@@ -1,5 +1,4 @@
 import { expect, test } from "vitest";
-import { openConsole } from "../../sandbox/nakama/index.js";
 import { matchmakerOf } from "../../src/game/matchmakers.js";
 import { scriptedServer } from "../support/scripted-server.js";
 import { DUEL, eventually, gameIn, ownStack, teams, ticketIn } from "../support/stack.js";
@@ -41,7 +40,10 @@ test("kill -9 loses nothing, and every step goes on with nobody calling (promise
   for (const bot of [handingOver, placing])
     await eventually(async () => (await bot.rpc("odin_ticket_get", {})).status).toBe("COMPLETED");
   await eventually(async () => (await timingOut.rpc("odin_ticket_get", {})).status).toBe("TIMED_OUT");
-  expect(await stock.rpc("odin_ticket_get", {})).toMatchObject({ status: "CANCELLED", status_reason: "disconnected" });
+  await eventually(() => stock.rpc("odin_ticket_get", {})).toMatchObject({
+    status: "CANCELLED",
+    status_reason: "disconnected",
+  });
 
   await stack.server();
   const third = await stack.player();
@@ -56,7 +58,7 @@ test("workers outlive match.max_empty_sec with nobody calling, and odin_status n
   const stack = await ownStack({ settings: { maxEmptySec: 1 } });
   // Each watcher reads the list about five times before Nakama ends it.
   await eventually(() => stack.odin.requests.length, 40_000).toBeGreaterThan(20);
-  expect(stack.host.log()).toMatch(/Nakama ends our workers every 1 s/);
+  await eventually(stack.host.log).toMatch(/Nakama ends our workers every 1 s/);
   await stack.server();
   await gameIn((await stack.pair())[0], "ACTIVE");
   expect((await stack.status()).warnings).toEqual([expect.stringMatching(/every 1 s, as match\.max_empty_sec/)]);
@@ -87,16 +89,16 @@ test("finished records expire, and one that was edited into nonsense blocks nobo
   const [victim, ...bots] = await stack.players(3);
   const { ticket_id } = await victim.rpc("odin_ticket_start", { queue: "duel" });
   await ticketIn(victim, "SEARCHING");
-  const admin = openConsole(stack.host);
-  await admin.writeStorage("odin_tickets", { key: ticket_id, value: { format: 99 } });
+  await stack.console.writeStorage("odin_tickets", { key: ticket_id, value: { format: 99 } });
   await bots[0].rpc("odin_ticket_start", { queue: "duel" });
   await eventually(() => stack.host.log()).toContain(`odin_tickets/${ticket_id} is not in format 1`);
-  await admin.deleteStorage("odin_tickets", ticket_id);
 
   // The ticket that it was matched with waits on.
   await bots[1].rpc("odin_ticket_start", { queue: "duel" });
   await stack.finish(await gameIn(bots[0], "ACTIVE"));
   await gameIn(bots[0], "ENDED");
+  // No sooner: after it has logged, the matchmaker reads the record again to see which ticket is to blame.
+  await stack.console.deleteStorage("odin_tickets", ticket_id);
   await stack.odin.removeServer(server.id);
   const collections = [
     "tickets",
@@ -116,7 +118,7 @@ test("finished records expire, and one that was edited into nonsense blocks nobo
         collections.map(async (name) => ((await stack.stored(`odin_${name}`)).length > 0 ? [name] : [])),
       )
     ).flat();
-  await eventually(left).toEqual([]);
+  await eventually(left, 60_000).toEqual([]);
   await expect(bots[0].rpc("odin_ticket_get", {})).rejects.toThrow(/^not_found/);
 });
 

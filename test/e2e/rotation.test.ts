@@ -20,7 +20,7 @@ async function editableStack() {
   const folder = mkdtempSync(join(tmpdir(), "odin-rotation-"));
   onTestFinished(() => rmSync(folder, { recursive: true }));
   vi.stubEnv("TMPDIR", folder);
-  const fleet = { set_aside_seconds: 0.2 };
+  const fleet = { set_aside_seconds: 0.2, heartbeat_timeout_seconds: 15 };
   const stack = await ownStack({ fleet }).finally(() => vi.unstubAllEnvs());
   const [file] = readdirSync(folder)
     .flatMap((name) => ["nakama.yml", "config.json"].map((it) => join(folder, name, it)))

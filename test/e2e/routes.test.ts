@@ -8,6 +8,7 @@ import { scriptedServer } from "../support/scripted-server.js";
 import { DUEL, eventually, gameIn, sharedStack, teams, ticketIn } from "../support/stack.js";
 
 const stack = sharedStack({
+  fleet: { hand_over_timeout_seconds: 60 },
   queues: {
     duel: { rule_set: DUEL, game: { game_mode: "DEATH_MATCH", map_guid: "map-01" } },
     trio: { rule_set: teams([3, 3]) },
@@ -40,8 +41,9 @@ describe("RPC tickets", () => {
     for (const [index, bot] of bots.entries()) {
       const completed = await ticketIn(bot, "COMPLETED");
       expect(completed.game).toMatchObject({ game_id: games[0].game_id, state: "ACTIVE", connection_info: address });
-      expect(bot.tickets.map(({ status }) => status)).toEqual(["SEARCHING", "PLACING", "COMPLETED"]);
-      expect(bot.tickets.map(({ revision }) => revision)).toEqual([2, 3, 4]);
+      // Two workers send these, so only the revisions give their order.
+      const heard = () => bot.tickets.map(({ revision, status }) => `${revision} ${status}`).sort();
+      await eventually(heard).toEqual(["2 SEARCHING", "3 PLACING", "4 COMPLETED"]);
       const { welcome } = await enterGame(address.ip_address, address.port, games[index].seat_token);
       expect(welcome).toMatchObject({ user_id: bot.userId, seed: games[0].seed, turn_order: games[0].turn_order });
     }
@@ -202,7 +204,10 @@ describe("the matchmaker override", () => {
     const [gone, ...rest] = await stack.players(4);
     await gone.socket.addMatchmaker("*", 2, 2, { queue: "trio" });
     await ticketIn(gone, "SEARCHING");
-    gone.disconnect();
+    await new Promise((closed) => {
+      gone.socket.ondisconnect = closed;
+      gone.disconnect();
+    });
     await gone.connect();
     for (const bot of rest) await bot.rpc("odin_ticket_start", { queue: "trio" });
 
@@ -233,6 +238,7 @@ describe("Nakama's own matches", () => {
     const server = await stack.server();
     const [ours, ...natives] = await stack.players(3);
     await ours.socket.addMatchmaker("*", 2, 2, { queue: "duel" });
+    await ticketIn(ours, "SEARCHING");
     for (const bot of natives) await bot.socket.addMatchmaker("*", 2, 2, {}, { skill: 3 });
 
     for (const bot of natives) {

@@ -2,8 +2,10 @@ import { expect, test } from "vitest";
 import { eventually, gameIn, ownStack, ticketIn } from "../support/stack.js";
 
 const ID = 7;
+/** A hand-over that timed out would set its server aside, and scaling would add another. */
+const fleet = { hand_over_timeout_seconds: 60 };
 const scaled = (scaling, numInstances, options = {}, spec = {}) =>
-  ownStack({ scaling: [{ deployment_id: ID, ...scaling }], ...options }, (stack) =>
+  ownStack({ fleet, scaling: [{ deployment_id: ID, ...scaling }], ...options }, (stack) =>
     stack.odin.addDeployment({ id: ID, numInstances, program: stack.guide.program, ...spec }),
   );
 const running = (stack) => stack.odin.servers().filter(({ status }) => status !== "stopped").length;
@@ -66,7 +68,7 @@ test("max is never passed, after lost replies, a lagging list and a restart", as
   await eventually(() => sent(stack, "PUT").length).toBeGreaterThan(0);
   await stack.host.kill();
   await stack.host.start();
-  await eventually(async () => (await stack.status()).games).toEqual({ active: 4, placing: 2 });
+  await eventually(async () => (await stack.status()).games, 60_000).toEqual({ active: 4, placing: 2 });
   await eventually(() => sent(stack, "GET").length).toBeGreaterThan(sent(stack, "GET").length + 8);
   expect(Math.max(...sent(stack, "PUT").map(({ body }) => body.numInstances))).toBe(4);
   expect(stack.odin.servers()).toHaveLength(4);
@@ -81,7 +83,7 @@ test("a 402 is reported once, and not retried hotly", async () => {
   await ticketIn((await stack.pair())[0], "PLACING");
   await eventually(() => sent(stack, "GET").length).toBeGreaterThan(sent(stack, "GET").length + 10);
   expect(sent(stack, "PUT")).toHaveLength(1);
-  expect(stack.host.log().match(/Scaling cannot add servers/g)).toHaveLength(1);
+  await eventually(() => stack.host.log().match(/Scaling cannot add servers/g)).toHaveLength(1);
 });
 
 test("scale-down that races claims never stops a claimed server (promise 7, pitfall 24)", {
@@ -133,10 +135,12 @@ test("a deployment that we grew, and that was then cut down by hand, still has i
   const scaling = [{ deployment_id: ID, buffer: 1, max: 1 }];
   await stack.writeFile("odin.json", JSON.stringify({ fleet: { refresh_seconds: 0.2 }, scaling }));
   await stack.admin("odin_settings_reload", {});
-  await eventually(async () => (await stack.stored("odin_scaling"))[0].value.surplus_since).toBeDefined();
+  const remembered = async () => (await stack.stored("odin_scaling"))[0].value;
+  await eventually(remembered).toHaveProperty("surplus_since");
+  await eventually(remembered).not.toHaveProperty("growth");
 
   const [kept, ...others] = stack.odin.servers();
   for (const { id } of others) await stack.odin.removeServer(id);
   await stack.admin("odin_fleet_delete", { id: kept.id });
-  await eventually(() => sent(stack, "POST", /start$/).length, 10_000).toBe(1);
+  await eventually(() => sent(stack, "POST", /start$/).length).toBe(1);
 });

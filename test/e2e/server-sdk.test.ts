@@ -5,7 +5,7 @@ import { enter, sdkProgram } from "../support/game-server.js";
 import { DUEL, eventually, gameIn, sharedStack } from "../support/stack.js";
 
 const stack = sharedStack({
-  fleet: { seat_seconds: 3, heartbeat_timeout_seconds: 3, set_aside_seconds: 0.2 },
+  fleet: { seat_seconds: 600, hand_over_timeout_seconds: 60, set_aside_seconds: 0.2 },
   queues: { duel: { rule_set: DUEL } },
 });
 
@@ -43,13 +43,22 @@ describe("with heartbeats", () => {
     const { server, changes, sdk, warnings } = await sdkServer();
     const [ann, bob, cat] = await create(3);
     const [, first] = await Promise.all([connect(ann), connect(bob)]);
+    const seats = async () => (await stack.stored("odin_games"))[0].value.players.map(({ status }) => status);
+    await eventually(seats).toEqual(["connected", "connected", "reserved"]);
     first.socket.terminate();
-    await eventually(() => sdk().game.sockets.size).toBe(1);
+    await eventually(seats).toEqual(["connected", "dropped", "reserved"]);
     const back = await connect(bob);
+    await eventually(seats).toEqual(["connected", "connected", "reserved"]);
+
+    // Joining again restarts the time of each seat that has one, so those now run out in a second.
+    await stack.reconfigure({ fleet: { seat_seconds: 1 } });
+    await stack.admin("odin_fleet_join", {
+      id: String(server.id),
+      user_ids: [ann, bob, cat].map(({ userId }) => userId),
+    });
     await eventually(() => changes).toMatchObject([{ joined: [], left: [cat.userId], reason: "ROSTER_CHANGED" }]);
     expect(await gameOf(cat)).toBeNull();
 
-    // Bob's first seat time has run out by the time that Ann's does.
     sdk().game.sockets.get(ann.userId).terminate();
     await eventually(() => rosterOf(bob)).toEqual([bob.userId]);
     expect((await stack.admin("odin_fleet_get", { id: String(server.id) })).player_count).toBe(1);
@@ -107,9 +116,10 @@ describe("with heartbeats", () => {
   });
 
   test.each([
-    ["the server", { noShowSeconds: 0.2 }, { reason: "finished", outcome: "no_show" }],
-    ["Nakama", {}, { reason: "abandoned" }],
-  ])("a game that stays empty is ended by %s, and its server is idle again", async (_who, options, ending) => {
+    ["the server", { noShowSeconds: 0.2 }, undefined, { reason: "finished", outcome: "no_show" }],
+    ["Nakama", {}, { seat_seconds: 1 }, { reason: "abandoned" }],
+  ])("a game that stays empty is ended by %s, and its server is idle again", async (_who, options, fleet, ending) => {
+    if (fleet) await stack.reconfigure({ fleet });
     const { sdk } = await sdkServer(options);
     const [ann] = await create(2);
     expect(await gameIn(ann, "ENDED")).toMatchObject(ending);
@@ -118,6 +128,8 @@ describe("with heartbeats", () => {
   });
 
   test("a failing health check loses the game, and Nakama takes the server back", async () => {
+    // Long enough that a stall does not lose the game before its player is in.
+    await stack.reconfigure({ fleet: { heartbeat_timeout_seconds: 6 } });
     let isWell = true;
     await sdkServer({ onHealthCheck: () => isWell });
     const [ann] = await create(1);
@@ -171,7 +183,10 @@ describe("a server process", () => {
 });
 
 test("with no control port and lagging reads, a server plays two games and takes a newcomer", async () => {
-  const { server, sdk, changes } = await sdkServer({ pollSeconds: 0.1 }, { ports: ["game_port"] });
+  const { server, sdk, changes } = await sdkServer(
+    { pollSeconds: 0.1, rosterWaitSeconds: 25 },
+    { ports: ["game_port"] },
+  );
   stack.odin.listLagMs = 300;
   const cat = await stack.player();
   const [ann] = await create(1, 2);

@@ -1,11 +1,7 @@
 import { expect, test } from "vitest";
 import { eventually, gameIn, sharedStack } from "../support/stack.js";
 
-const stack = sharedStack({
-  entry: new URL("./modules/studio.ts", import.meta.url),
-  // Long enough for a restart on a busy machine.
-  fleet: { placement_timeout_seconds: 15 },
-});
+const stack = sharedStack({ entry: new URL("./modules/studio.ts", import.meta.url) });
 const fleet = (...call) => stack.admin("call_fleet", call);
 const outcome = async (key) => (await stack.stored("outcomes")).find((it) => it.key === key)?.value;
 
@@ -36,6 +32,9 @@ test("a converter decides what is idle and where players connect, and harms only
 test("the outcome of Create reaches a callback in code, even across a restart", async () => {
   const [lucky, unlucky] = await stack.players(2);
   const { result } = await fleet("create", 2, [lucky.userId], null, { order: "first" });
+  // A game keeps the deadline that it was made with, so only the second must beat the restart, and it is meant to fail.
+  await stack.reconfigure({ fleet: { placement_timeout_seconds: 3 } });
+  await stack.listed();
   await fleet("create", 2, [unlucky.userId], { atlantis: 5 }, { order: "second" });
   await stack.host.kill();
   await stack.odin.addServer({ program: stack.guide.program });

@@ -1,6 +1,5 @@
 import { randomUUID } from "node:crypto";
 import { describe, expect, test } from "vitest";
-import { openConsole } from "../../sandbox/nakama/index.js";
 import { SYSTEM_USER } from "../../src/nakama/host.js";
 import { DUEL, eventually, gameIn, sharedStack, teams, ticketIn } from "../support/stack.js";
 
@@ -14,20 +13,28 @@ const skilled = (maxDistance, more = {}) => ({
   ...more,
 });
 const none = (rule_set, more = {}) => ({ rule_set, hosting: "none", ...more });
+const COUNTS = [2, 3, 4];
+const patientQueues = (waitTimeSeconds) => {
+  const queue = none({
+    ...teams([4, 4]),
+    algorithm: { expansionAgeSelection: "oldest" },
+    expansions: [{ target: "teams[red].minPlayers", steps: [{ waitTimeSeconds, value: 2 }] }],
+  });
+  return Object.fromEntries(COUNTS.map((count) => [`patient${count}`, queue]));
+};
+/** One player must accept within this time, also on a machine that stalls. */
+const HURRIED = none(DUEL, { acceptance_timeout_seconds: 6 });
 const stack = sharedStack({
   queues: {
     duel: none(DUEL),
     hosted: { rule_set: teams([2, 2]) },
     pairs: none(teams([2, 2], [2, 2])),
     loose: none(teams([2, 4])),
-    patient: none({
-      ...teams([4, 4]),
-      algorithm: { expansionAgeSelection: "oldest" },
-      expansions: [{ target: "teams[red].minPlayers", steps: [{ waitTimeSeconds: 2, value: 2 }] }],
-    }),
+    ...patientQueues(100),
     asked: none(DUEL, { acceptance_timeout_seconds: 30 }),
     askedPairs: none(teams([1, 2], [1, 2]), { acceptance_timeout_seconds: 30 }),
-    hurried: none(DUEL, { acceptance_timeout_seconds: 2 }),
+    "hurried-rpc": HURRIED,
+    "hurried-stock": HURRIED,
     ranked: none(skilled(50)),
     widening: none(
       skilled(10, {
@@ -69,16 +76,16 @@ async function party(size) {
   return { members, party_id };
 }
 
-describe.each(Object.keys(ROUTES))("acceptance on the %s route (pitfall 32)", (route) => {
-  const propose = async (queue) => {
-    const bots = await stack.players(2);
-    for (const bot of bots) await ROUTES[route](bot, queue);
-    for (const bot of bots) await ticketIn(bot, "REQUIRES_ACCEPTANCE");
-    return bots;
-  };
+async function propose(route, queue) {
+  const bots = await stack.players(2);
+  for (const bot of bots) await ROUTES[route](bot, queue);
+  for (const bot of bots) await ticketIn(bot, "REQUIRES_ACCEPTANCE");
+  return bots;
+}
 
+describe.each(Object.keys(ROUTES))("acceptance on the %s route (pitfall 32)", (route) => {
   test("when all accept, the game is made", async () => {
-    const [a, b] = await propose("asked");
+    const [a, b] = await propose(route, "asked");
     const accepted = await a.rpc("odin_ticket_accept", { accept: true });
     expect(accepted).toMatchObject({ status: "REQUIRES_ACCEPTANCE", acceptance: { accepted: [a.userId] } });
     expect(await a.rpc("odin_ticket_accept", { accept: true })).toEqual(accepted);
@@ -93,7 +100,7 @@ describe.each(Object.keys(ROUTES))("acceptance on the %s route (pitfall 32)", (r
     ["declined", (bot) => bot.rpc("odin_ticket_accept", { accept: false })],
     ["cancelled", (bot) => bot.rpc("odin_ticket_cancel", {})],
   ])("a ticket that is %s ends, and the other searches again at once with its age", async (reason, refuse) => {
-    const [a, b] = await propose("asked");
+    const [a, b] = await propose(route, "asked");
     expect(await refuse(b)).toMatchObject({ status: "CANCELLED", status_reason: reason });
     await a.until(({ tickets }) => tickets[2]);
     expect(a.tickets.map(({ status }) => status)).toEqual(["SEARCHING", "REQUIRES_ACCEPTANCE", "SEARCHING"]);
@@ -101,13 +108,16 @@ describe.each(Object.keys(ROUTES))("acceptance on the %s route (pitfall 32)", (r
     await ROUTES[route](await stack.player(), "asked");
     await eventually(() => statusOf(a)).toBe("REQUIRES_ACCEPTANCE");
   });
+});
 
-  test("when time runs out, the silent are cancelled and those who accepted search again", async () => {
-    const [a, b] = await propose("hurried");
+test("when time runs out on either route, the silent are cancelled and those who accepted search again (pitfall 32)", async () => {
+  const runOut = async (route) => {
+    const [a, b] = await propose(route, `hurried-${route}`);
     await a.rpc("odin_ticket_accept", { accept: true });
     expect(await ticketIn(b, "CANCELLED")).toMatchObject({ status_reason: "acceptance_timed_out" });
     expect(await statusOf(a)).toBe("SEARCHING");
-  });
+  };
+  await Promise.all(Object.keys(ROUTES).map(runOut));
 });
 
 describe.each(Object.keys(PARTY_ROUTES))("parties on the %s route", (route) => {
@@ -191,10 +201,12 @@ describe("rules", () => {
     expect(Date.parse(end_time) - Date.parse(start_time)).toBeGreaterThanOrEqual(1000);
   });
 
-  test.each([2, 3, 4])("%i players who wait for a match of 2 to 4 all play in it (pitfall 13)", async (count) => {
-    const bots = await stack.players(count);
-    await Promise.all(bots.map((bot) => start(bot, "patient")));
-    expect(await rosterOf(bots[0])).toEqual(idsOf(...bots));
+  test("2, 3 or 4 players who wait for a match of 2 to 4 all play in it (pitfall 13)", async () => {
+    const groups = await Promise.all(COUNTS.map((count) => stack.players(count)));
+    await Promise.all(groups.flatMap((bots) => bots.map((bot) => start(bot, `patient${bots.length}`))));
+    // The expansion comes only once all are in.
+    await stack.reconfigure({ queues: patientQueues(1) });
+    for (const bots of groups) expect(await rosterOf(bots[0])).toEqual(idsOf(...bots));
   });
 
   test("an admin can ask why a ticket is not matching", async () => {
@@ -247,7 +259,7 @@ describe("rules", () => {
   test("a stored attribute overrides the client's, and one that its player can write is refused", async () => {
     const [cheat, peer, forger, newcomer] = await stack.players(4);
     const rate = (bot, elo) =>
-      openConsole(stack.host).writeStorage("stats", { key: "rating", userId: bot.userId, value: { duel: { elo } } });
+      stack.console.writeStorage("stats", { key: "rating", userId: bot.userId, value: { duel: { elo } } });
     await rate(cheat, 2000);
     await rate(peer, 2010);
     await cheat.socket.addMatchmaker("*", 2, 2, { queue: "fair" }, { skill: 1 });
@@ -272,7 +284,7 @@ describe("backends and queue lists", () => {
       [vouched, 1],
     ])) {
       const object = { key: `of-${bot.userId}`, userId: SYSTEM_USER, value: { skill } };
-      await openConsole(stack.host).writeStorage("ladder", object);
+      await stack.console.writeStorage("ladder", object);
     }
     await start(rated, "ladder", { skill: 1 });
     await stack.admin("odin_ticket_start", { queue: "ladder", user_id: vouched.userId, attributes: { skill: 2010 } });
