@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
-import { expect } from "vitest";
+import { expect, onTestFinished } from "vitest";
 import { RpcError } from "../../sandbox/bot.js";
 import type { Host } from "../../sandbox/nakama/index.js";
 import { eventually } from "../support/stack.js";
@@ -24,6 +24,11 @@ export class Load {
   ) {
     this.admin = adminOf(node);
     this.players = Array.from({ length: players }, () => this.play(randomUUID()));
+    // `end` reports a player's failure. If the test fails sooner, they must not play on, or reject into another test.
+    void Promise.allSettled(this.players);
+    onTestFinished(() => {
+      this.isEnding = true;
+    });
   }
 
   get completed() {

@@ -1,4 +1,4 @@
-import { afterAll, beforeAll, expect, test } from "vitest";
+import { afterAll, beforeAll, expect, test, vi } from "vitest";
 import { Bot } from "../../sandbox/bot.js";
 import { matchmakerOf } from "../../src/game/matchmakers.js";
 import { heard } from "../support/lobbies.js";
@@ -61,13 +61,13 @@ onRealNakama("two nodes on one database", () => {
 
     // One on each node goes, so one of them is not where the worker is that watches. The two others must stay.
     for (const bot of [c, d]) bot.disconnect();
+    // News from two nodes comes in any order.
+    const newest = (bot) => bot.lobbies.flatMap(({ lobby }) => lobby ?? []).sort((x, y) => y.revision - x.revision)[0];
     for (const bot of [a, b])
-      await eventually(() => bot.lobbies.at(-1).lobby?.members.map(({ user_id, online }) => [user_id, online])).toEqual(
-        [
-          [a.userId, true],
-          [b.userId, true],
-        ],
-      );
+      await eventually(() => newest(bot).members.map(({ user_id, online }) => [user_id, online])).toEqual([
+        [a.userId, true],
+        [b.userId, true],
+      ]);
 
     await a.rpc("odin_lobby_start", { hosting: "player" });
     await a.rpc("odin_game_host", { descriptor: "first" });
@@ -97,8 +97,9 @@ onRealNakama("two nodes on one database", () => {
     for (const bot of await pair()) {
       const { ticket: ticket_id } = await bot.socket.addMatchmaker("*", 2, 2, { queue: "duel" });
       await ticketIn(bot, "SEARCHING");
+      // A matchmaker that is busy, or is moving to the other node, says to ask again.
       for (const node of site.nodes)
-        expect(await adminOf(node)("odin_ticket_explain", { ticket_id })).toHaveProperty("obstacles");
+        await eventually(() => adminOf(node)("odin_ticket_explain", { ticket_id })).toHaveProperty("obstacles");
       expect((await bot.rpc("odin_ticket_get", {})).status).toBe("SEARCHING");
       bot.disconnect();
       await eventually(async () => (await bot.rpc("odin_ticket_get", {})).status_reason).toBe("disconnected");
@@ -124,9 +125,17 @@ onRealNakama("two nodes on one database", () => {
     await doomed.kill();
     // Well after the kill, so that no request of the dead node counts.
     const firstStart = () => site.guide.starts.find(({ at }) => at > killedAt + 2000)?.at;
-    await eventually(firstStart).toBeDefined();
-    console.log(`The first game started ${firstStart() - killedAt} ms after the kill.`);
-    expect(firstStart() - killedAt).toBeLessThan(15_000);
+    // Seconds are counted by the heir's renewals, one a second, so that a stall of the machine does not count.
+    const renewals = new Set<string>();
+    const hasStarted = async () => {
+      const { nodes } = await adminOf(heir)("odin_status", {});
+      const seen = nodes.find(({ name }) => name === "node2").last_seen_time;
+      if (Date.parse(seen) > killedAt && Date.parse(seen) < (firstStart() ?? Infinity)) renewals.add(seen);
+      return firstStart() !== undefined;
+    };
+    await vi.waitUntil(hasStarted, { timeout: 40_000, interval: 200 });
+    console.log(`The first game started ${firstStart() - killedAt} ms and ${renewals.size} renewals after the kill.`);
+    expect(renewals.size).toBeLessThan(15);
     await load.completes(12);
     await load.end();
     expect(new Set(Object.values(await site.holders(heir)))).toEqual(new Set(["node2"]));

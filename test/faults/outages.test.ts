@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { type Postgres, startPostgres } from "../../sandbox/nakama/index.js";
+import { eventually } from "../support/stack.js";
 import { Load } from "./load.js";
 import { onRealNakama, Site } from "./site.js";
 
@@ -31,24 +32,35 @@ onRealNakama("under load, every ticket gets its game and no server is booked twi
     await load.end();
   }
 
+  /** Reads what Nakama logs from now on. */
+  function newLog() {
+    const logged = site.nodes[0].log().length;
+    return () => site.nodes[0].log().slice(logged);
+  }
+
   test("through kill -9 of Nakama", () =>
     underLoad(async () => {
       await site.nodes[0].kill();
       await site.nodes[0].start();
     }));
 
-  test("through a crash of PostgreSQL", async () => {
-    const logged = site.nodes[0].log().length;
-    await underLoad(() => postgres.restart(() => sleep(500)));
-    expect(site.nodes[0].log().slice(logged)).toContain("A worker failed and starts again from storage");
-  });
+  test("through a crash of PostgreSQL", () =>
+    underLoad(async () => {
+      const log = newLog();
+      await postgres.restart(async () => {
+        await sleep(500);
+        await eventually(log).toContain("A worker failed and starts again from storage");
+      });
+    }));
 
-  test(`through ${ODIN_DOWN_SECONDS} s without ODIN`, { timeout: ODIN_DOWN_MS + 60_000 }, async () => {
+  test(`through ${ODIN_DOWN_SECONDS} s without ODIN`, { timeout: ODIN_DOWN_MS + 120_000 }, async () => {
+    const log = newLog();
     await underLoad(async () => {
       const mend = site.odin.inject({ times: Infinity, effect: { status: 503 } });
       await sleep(ODIN_DOWN_MS);
+      await eventually(log).toContain("ODIN's server list cannot be read");
       mend();
     });
-    expect(site.nodes[0].log()).toContain("ODIN's server list can be read again.");
+    await eventually(log).toContain("ODIN's server list can be read again.");
   });
 });

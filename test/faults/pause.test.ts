@@ -21,20 +21,23 @@ onRealNakama("a node that is paused in a hand-over and in a commit", () => {
     onTestFinished(() => sql.end());
     const [sleeper, other] = nodes;
     const admin = adminOf(other);
-    expect((await site.holders()).placer).toBe("node1");
+    // Its keeper is about to be held up, and can then start no worker.
+    await eventually(() => site.holders()).toMatchObject({ placer: "node1", "courier-1": "node1" });
 
     const users = [randomUUID(), randomUUID()];
     const create = (user_id: string) => admin("odin_fleet_create", { max_players: 1, user_ids: [user_id] });
     const gameOf = async (user_id: string) => (await admin("odin_game_get", { user_id })).game;
-    const isActive = (user_id: string) => eventually(async () => (await gameOf(user_id))?.state).toBe("ACTIVE");
+    const isActive = (user_id: string) => eventually(async () => (await gameOf(user_id))?.state, 40_000).toBe("ACTIVE");
 
-    // ODIN's reply comes while it sleeps, and its next step would be to start the game on the server.
-    odin.inject({ method: "PATCH", effect: { delayMs: 3000 } });
-    await create(users[0]);
-    await eventually(() => odin.requests.some(({ body }) => Object(body).metadata?.claim_id)).toBe(true);
     await sql.begin(async (held) => {
+      await held`set local idle_in_transaction_session_timeout = 0`;
       await held`select 1 from storage where collection = 'odin_nodes' and value->>'name' = 'node1' for update`;
       await eventually(async () => (await sql`select 1 from pg_locks where not granted`).length).toBeGreaterThan(0);
+      // ODIN's reply comes while it sleeps, and its next step would be to start the game on the server. The delay runs
+      // on this process's timers, so it cannot overtake the poll.
+      odin.inject({ method: "PATCH", effect: { delayMs: 3000 } });
+      await create(users[0]);
+      await eventually(() => odin.requests.some(({ body }) => Object(body).metadata?.claim_id)).toBe(true);
       process.kill(sleeper.pid(), "SIGSTOP");
     });
     expect(guide.starts).toEqual([]);

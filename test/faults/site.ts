@@ -74,13 +74,18 @@ export class Site {
     return reply.ok;
   }
 
-  /** Each start that reached a server in the middle of another game, or for a game that it had finished. */
+  /**
+   * Each start that reached a server in the middle of another game, or for a game that it had played to its end. A game
+   * that the module took back, as after a 502, may come to the same server again.
+   */
   get doubleBookings() {
     const { starts, finishes } = this.guide;
     return starts.flatMap(({ serviceId, body: { match_id }, at }, index) => {
-      const ended = finishes.filter((it) => it.serviceId === serviceId && it.at <= at).map((it) => it.body.match_id);
-      const before = starts.slice(0, index).findLast((it) => it.serviceId === serviceId)?.body.match_id ?? match_id;
-      const isFree = (before === match_id || ended.includes(before)) && !ended.includes(match_id);
+      const ends = finishes.filter((it) => it.serviceId === serviceId && it.at <= at);
+      const last = starts.slice(0, index).findLast((it) => it.serviceId === serviceId);
+      const before = last?.body.match_id ?? match_id;
+      const isOver = before === match_id || ends.some((it) => it.body.match_id === before && it.at >= last.at);
+      const isFree = isOver && !ends.some(({ body }) => body.match_id === match_id && body.outcome !== "cancelled");
       return isFree ? [] : [`server ${serviceId} got ${match_id} after ${before}`];
     });
   }
