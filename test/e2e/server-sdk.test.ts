@@ -63,6 +63,8 @@ describe("with heartbeats", () => {
     await eventually(() => rosterOf(bob)).toEqual([bob.userId]);
     expect((await stack.admin("odin_fleet_get", { id: String(server.id) })).player_count).toBe(1);
 
+    // A roster that is still on its way would be refused after the end, with a warning.
+    await eventually(() => stack.stored("odin_errands")).toEqual([]);
     sdk().game.finish("bob wins");
     expect(await gameIn(bob, "ENDED")).toMatchObject({ reason: "finished", outcome: "bob wins" });
     expect([await back.closed, warnings]).toEqual([CLOSE_CODES.gameOver, []]);
