@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import { openConsole } from "../../sandbox/nakama/index.js";
 import { eventually, ownStack, sharedStack } from "../support/stack.js";
 
-const stack = sharedStack({ fleet: { api_timeout_seconds: 1 } });
+const stack = sharedStack();
 const add = (metadata = {}, spec = {}) =>
   stack.odin.addServer({ program: null, metadata: { instance_state: "idle", ...metadata }, ...spec });
 const idsOf = async (query, more = {}) =>
@@ -174,23 +174,28 @@ describe("when ODIN is in trouble", () => {
   test("a hanging API fails an admin's RPC by its timeout, and holds up no player's (pitfall 9, promise 8)", async () => {
     const { id } = await add();
     const bot = await stack.player();
+    // The first of its two tries fails at once, so the call takes one timeout.
+    stack.inject({ path: ONE_SERVER, effect: { status: 502 } });
     stack.inject({ times: Infinity, effect: "hang" });
     const events = [];
     const hung = stack.admin("odin_fleet_get", { id }).catch(({ message }) => events.push(message));
+    await eventually(() => stack.odin.requests.filter(({ path }) => path.endsWith(`/services/${id}`))).toHaveLength(2);
     events.push((await bot.rpc("odin_ticket_start", { queue: "duel" })).status);
     await hung;
-    expect(events).toEqual(["QUEUED", expect.stringMatching(/^fleet_unavailable: .*no answer within 1000 ms/)]);
+    expect(events).toEqual(["QUEUED", expect.stringMatching(/^fleet_unavailable: .*no answer within 4000 ms/)]);
     await eventually(async () => (await stack.status()).fleet.error).toMatch(/could not be reached/);
   });
 
   test.each([429, 503])("nobody calls ODIN during the Retry-After of a %i", async (status) => {
     const { id } = await add();
     const from = stack.odin.requests.length;
-    stack.inject({ effect: { status, headers: { "Retry-After": "2" } } });
+    // ODIN goes on refusing, so that nothing here has to happen within one pause.
+    const relent = stack.inject({ times: Infinity, effect: { status, headers: { "Retry-After": "2" } } });
     await eventually(async () => (await stack.status()).fleet.error).toMatch(/Try again in [12] s/);
     await expect(stack.admin("odin_fleet_get", { id })).rejects.toThrow(
       status === 429 ? /^rate_limited/ : /^fleet_unavailable/,
     );
+    relent();
     await eventually(async () => (await stack.status()).fleet.error).toBeNull();
     const [refused, next] = stack.odin.requests.slice(
       stack.odin.requests.findIndex((it, index) => index >= from && it.status === status),
