@@ -4,6 +4,7 @@ import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Bot } from "../../sandbox/bot.js";
 import type { Entry } from "../../src/matchmaker/search/index.js";
+import { eachAtOnce } from "../support/site.js";
 import type { NativeMatch } from "./module.js";
 import type { Rig } from "./rig.js";
 import { SKILL_RANGE } from "./scenarios.js";
@@ -66,23 +67,13 @@ export class NativeMatchmaker {
 
   private async add(entries: readonly Entry[]): Promise<Map<Bot, string>> {
     const tickets = new Map<Bot, string>();
-    const left = this.bots.entries();
-    const addRest = async (): Promise<void> => {
-      for (const [index, bot] of left) {
-        const attributes = entries[index]?.players[0]?.attributes;
-        const [mode, skill] = [String(attributes?.mode), Number(attributes?.skill)];
-        const range = `+properties.skill:>=${skill - SKILL_RANGE} +properties.skill:<=${skill + SKILL_RANGE}`;
-        const { ticket } = await bot.socket.addMatchmaker(
-          `+properties.mode:${mode} ${range}`,
-          2,
-          2,
-          { mode },
-          { skill },
-        );
-        tickets.set(bot, ticket);
-      }
-    };
-    await Promise.all(Array.from({ length: ADDS_AT_ONCE }, addRest));
+    await eachAtOnce(this.bots, ADDS_AT_ONCE, async (bot, index) => {
+      const attributes = entries[index]?.players[0]?.attributes;
+      const [mode, skill] = [String(attributes?.mode), Number(attributes?.skill)];
+      const range = `+properties.skill:>=${skill - SKILL_RANGE} +properties.skill:<=${skill + SKILL_RANGE}`;
+      const { ticket } = await bot.socket.addMatchmaker(`+properties.mode:${mode} ${range}`, 2, 2, { mode }, { skill });
+      tickets.set(bot, ticket);
+    });
     return tickets;
   }
 }

@@ -1,15 +1,17 @@
 import { EventEmitter, once } from "node:events";
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
 import { LOOPBACK } from "../../sandbox/nakama/host.js";
 import { type Host, startHost } from "../../sandbox/nakama/index.js";
+import { makeTempFolder } from "../../sandbox/nakama/launch/janitor.js";
+import { withTeardown } from "../../sandbox/nakama/launch/teardown.js";
+import { NAKAMA_OPTIONS } from "../../sdk/esbuild/options.js";
 import type { Entry } from "../../src/matchmaker/search/index.js";
 import type { NativeMatch, Run } from "./module.js";
 
-/** Real Nakama with the benchmark's module. */
+/** Real Nakama with the benchmark's module. It is no `Site`, since it needs Nakama's log and a long interval. */
 export interface Rig {
   readonly host: Host;
   /** Emits `native` with each NativeMatch. */
@@ -20,8 +22,7 @@ export interface Rig {
 
 const LONGEST_RUN_MS = 300_000;
 
-export async function startRig(matchmakerIntervalSec: number): Promise<Rig> {
-  const modulesDir = mkdtempSync(join(tmpdir(), "odin-bench-"));
+export function startRig(matchmakerIntervalSec: number): Promise<Rig> {
   const news: Rig["news"] = new EventEmitter();
   const onLog = (line: string): void => {
     if (/"level":"(error|fatal)"/.test(line)) console.error(line);
@@ -29,17 +30,16 @@ export async function startRig(matchmakerIntervalSec: number): Promise<Rig> {
     const message: string = JSON.parse(line).msg;
     news.emit(message.startsWith("run") ? "run" : "native", JSON.parse(message.slice(message.indexOf("{"))));
   };
-  try {
+  return withTeardown(async (teardown) => {
+    const { path: modulesDir, remove } = makeTempFolder("bench");
+    teardown.add(remove);
     await build({
+      ...NAKAMA_OPTIONS,
       entryPoints: [fileURLToPath(new URL("module.ts", import.meta.url))],
       outfile: join(modulesDir, "index.js"),
-      bundle: true,
-      format: "esm",
-      platform: "neutral",
-      mainFields: ["module", "main"],
-      target: "es2020",
     });
     const host = await startHost("nakama", { modulesDir, env: {}, settings: { matchmakerIntervalSec }, onLog });
+    teardown.add(() => host.stop());
     const run = async (ruleSet: string, tickets: readonly Entry[]): Promise<Run> => {
       writeFileSync(join(modulesDir, "rules.json"), ruleSet);
       writeFileSync(join(modulesDir, "tickets.json"), JSON.stringify(tickets));
@@ -51,10 +51,6 @@ export async function startRig(matchmakerIntervalSec: number): Promise<Rig> {
       if (!response.ok) throw new Error(`The run did not start: ${await response.text()}`);
       return (await reported)[0];
     };
-    const stop = (): Promise<void> => host.stop().finally(() => rmSync(modulesDir, { recursive: true }));
-    return { host, news, run, stop };
-  } catch (error) {
-    rmSync(modulesDir, { recursive: true });
-    throw error;
-  }
+    return { host, news, run, stop: () => teardown.run() };
+  });
 }
