@@ -6,6 +6,9 @@
 export interface Context {
   readonly env: Readonly<Record<string, string>>;
   readonly node: string;
+  /** We read neither. With them, a callback can pass its `ctx` on as an `nkruntime.Context`. */
+  readonly executionMode: string;
+  readonly version: string;
   /** Absent when the caller used the HTTP key or the console. */
   readonly userId?: string;
   readonly username?: string;
