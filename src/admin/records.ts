@@ -20,7 +20,7 @@ import { isoTime } from "../util/time.js";
 const limit = v.optional(integerFrom(1, 500), 50);
 const queue = v.optional(textOf(1, 128));
 
-export const AdminTicket = v.object({
+const AdminTicket = v.object({
   ...TicketView.entries,
   players: v.array(
     v.object({ user_id: v.string(), username: v.optional(v.string()), attributes: anyObject, latencies: anyObject }),

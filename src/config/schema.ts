@@ -1,5 +1,6 @@
 import * as v from "valibot";
 import { SubscriptionConfigs } from "../events/subscriptions.js";
+import { location } from "../game/latencies.js";
 import {
   anyObject,
   closedObject,
@@ -15,7 +16,6 @@ import {
 
 const DAY = 86_400;
 const name = textOf(1, 100);
-const location = v.pipe(name, v.toLowerCase());
 
 export const JOIN_MODES = ["free", "invitation", "closed"] as const;
 
@@ -108,6 +108,7 @@ const LobbyConfig = closedObject({
   offline_seconds: v.optional(numberFrom(0.5, DAY), 60),
   invitation_seconds: v.optional(numberFrom(0.5, DAY), 300),
 });
+export type LobbyConfig = v.InferOutput<typeof LobbyConfig>;
 
 /** Each player's allowances. */
 const Limits = closedObject({
@@ -119,7 +120,6 @@ const Limits = closedObject({
   messages_per_minute: v.optional(perMinute, 600),
 });
 export type Limits = v.InferOutput<typeof Limits>;
-export type LobbyConfig = v.InferOutput<typeof LobbyConfig>;
 
 const PlayerHostingConfig = closedObject({
   publish_seconds: v.optional(numberFrom(0.5, 3600), 15),

@@ -8,7 +8,7 @@ import { KEYWORDS } from "./filter/tokens.js";
 
 /** The attributes of lobbies and of members: how they are asked for, changed and read. */
 
-export const AGGREGATES = ["sum", "avg", "min", "max", "owner"] as const;
+const AGGREGATES = ["sum", "avg", "min", "max", "owner"] as const;
 export const MOST_LOBBY_ATTRIBUTES = 32;
 export const MOST_MEMBER_ATTRIBUTES = 16;
 const NAME = /^[A-Za-z][A-Za-z0-9_]{0,39}$/;

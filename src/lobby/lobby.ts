@@ -6,7 +6,6 @@ import type { Attribute } from "./attributes.js";
 
 /** `QUEUED` while its ticket waits, and `PLAYING` while a member has a seat in its live game. */
 export const LOBBY_STATES = ["OPEN", "QUEUED", "PLAYING", "CLOSED"] as const;
-export type LobbyState = (typeof LOBBY_STATES)[number];
 export const VISIBILITIES = ["public", "private"] as const;
 
 export interface Member {
@@ -22,7 +21,7 @@ export interface Member {
 
 export interface Lobby {
   lobby_id: string;
-  state: LobbyState;
+  state: (typeof LOBBY_STATES)[number];
   created_at: Millis;
   name: string;
   visibility: (typeof VISIBILITIES)[number];

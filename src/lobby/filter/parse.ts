@@ -3,7 +3,7 @@ import { quote } from "../../util/spelling.js";
 import { containing, type Filter, isNoneOf, isOneOf, type Literal, ORDERINGS, ordering } from "./conditions.js";
 import { FilterError, type Token, tokensOf } from "./tokens.js";
 
-export const FILTER_LIMITS = { characters: 1000, depth: 8, comparisons: 20, listItems: 50 } as const;
+const FILTER_LIMITS = { characters: 1000, depth: 8, comparisons: 20, listItems: 50 } as const;
 
 type Parameters = Readonly<Record<string, Literal>>;
 
