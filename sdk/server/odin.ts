@@ -3,6 +3,7 @@ import * as v from "valibot";
 import type { paths } from "../../openapi/odin-fleet.gen.js";
 import { messageOf } from "../../src/util/errors.js";
 import { isObject, type JsonObject } from "../../src/util/json.js";
+import { readRetryAfter } from "../../src/util/retry-after.js";
 import type { Settings } from "./settings.js";
 import { attemptFor } from "./waiting.js";
 
@@ -112,16 +113,13 @@ export class OdinApi {
     const mistake = status === 401 ? UNKNOWN_TOKEN : mistakes[status];
     if (mistake) throw new OdinError(mistake, true);
     if (!ok)
-      throw new OdinError(`ODIN answered ${status}.`, false, retryAfterMs(headers.get("retry-after"), Date.now()));
+      throw new OdinError(
+        `ODIN answered ${status}.`,
+        false,
+        readRetryAfter(headers.get("retry-after") ?? undefined, Date.now()),
+      );
     const parsed = v.safeParse(schema, data);
     if (!parsed.success) throw new OdinError(`The reply from ${apiUrl} is not ODIN's. Check ODIN_API_URL.`, true);
     return parsed.output;
   }
-}
-
-/** `Retry-After` is a number of seconds or a date. */
-export function retryAfterMs(header: string | null, now: number): number {
-  if (header === null) return 0;
-  const ms = /^\d+$/.test(header) ? Number(header) * 1000 : Date.parse(header) - now;
-  return Number.isNaN(ms) ? 0 : Math.max(ms, 0);
 }

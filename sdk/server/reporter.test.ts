@@ -1,7 +1,6 @@
 import { expect, test } from "vitest";
 import { testGameServer } from "../../test/support/game-server.js";
 import { PATIENTLY } from "../../test/support/odin.js";
-import { retryAfterMs } from "./odin.js";
 
 async function inGame() {
   const context = await testGameServer();
@@ -72,14 +71,4 @@ test.each([
   await start("g2");
   await expect.poll(() => states().at(-1), PATIENTLY).toBe("occupied");
   expect(states()).toEqual(["idle", "occupied"]);
-});
-
-test.each([
-  ["2", 2000],
-  ["Thu, 01 Jan 1970 00:00:15 GMT", 5000],
-  ["Thu, 01 Jan 1970 00:00:01 GMT", 0],
-  ["soon", 0],
-  [null, 0],
-])("Retry-After: %s means %i ms", (header, ms) => {
-  expect(retryAfterMs(header, 10_000)).toBe(ms);
 });
