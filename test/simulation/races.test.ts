@@ -1,8 +1,8 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { privateWrite } from "../../src/nakama/storage/commit.js";
 import { play } from "./run.js";
+import { create, PROMPT, playerOf, until } from "./script.js";
 import { buildCore, type Core } from "./world/core.js";
-import type { RequestFate } from "./world/faults.js";
 import { GameServer } from "./world/game-server.js";
 import { NODES, scripted } from "./world/scenario.js";
 import type { World } from "./world/world.js";
@@ -13,13 +13,6 @@ let core: Core;
 beforeAll(async () => {
   core = await buildCore();
 });
-
-const PROMPT: RequestFate = { there: 5, back: 5 };
-const playerOf = (world: World, index: number) => [...world.players.values()][index];
-const create = (world: World, index = 0): string =>
-  world.admin("odin_fleet_create", { max_players: 1, user_ids: [playerOf(world, index).id] }).value.game_id;
-const until = (world: World, isDone: () => unknown) =>
-  expect(world.clock.runUntil(() => Boolean(isDone()), 60_000) || world.clock.isStopped).toBe(true);
 
 describe("a stock ticket whose write loses its reply", () => {
   function addWithLostReply(world: World, meanwhile: () => void) {
@@ -196,5 +189,18 @@ test("requests that go after slow commits do not pass the limit together with th
     };
     until(world, () => commits > 0);
     for (const index of [0, 1, 2]) create(world, index);
+  });
+});
+
+test("workers come back when the keeper ends just as the cache is cleared", () => {
+  play(core, scripted(), (world) => {
+    const { cache, matches } = world.nodes[0].process;
+    for (const role of ["keeper", "scout"]) matches.delete(cache.get(`odin:worker:${role}`).value);
+    cache.clear();
+    world.faults.cacheLostAt = world.clock.now;
+    world.run(6000);
+    const id = create(world);
+    world.run(1000);
+    expect(world.referee.ledger.games.get(id).state).toBe("ACTIVE");
   });
 });

@@ -52,6 +52,12 @@ class RoleRunner implements Runner {
     if (this.work()) return true;
     const isReplaced = (announced(this.ports, this.role.name) ?? this.matchId) !== this.matchId;
     if (!isReplaced) this.ports.metrics.zeroGauges();
+    // A cleared cache ends all workers at once. If the keeper is gone too, nothing else would bring them back.
+    try {
+      ensureKeeper(this.ports);
+    } catch (error) {
+      this.ports.log.error(`A keeper could not be started: ${messageOf(error)}`, { worker: this.role.name });
+    }
     return false;
   }
 

@@ -63,7 +63,7 @@ export class Process {
     const lastTick = (world.scenario.maxEmptySec ?? Infinity) * tickRate;
     let ticks = 0;
     const tick = () => {
-      if (!this.isAlive || this.frozen?.push(tick)) return;
+      if (!this.isAlive || !this.matches.has(ctx.matchId) || this.frozen?.push(tick)) return;
       vm.task.since = clock.now;
       let goesOn = false;
       world.callers.push(this);

@@ -1,0 +1,12 @@
+import { expect } from "vitest";
+import type { RequestFate } from "./world/faults.js";
+import type { World } from "./world/world.js";
+
+/** Steps for tests that play a race by hand. */
+
+export const PROMPT: RequestFate = { there: 5, back: 5 };
+export const playerOf = (world: World, index: number) => [...world.players.values()][index];
+export const create = (world: World, index = 0): string =>
+  world.admin("odin_fleet_create", { max_players: 1, user_ids: [playerOf(world, index).id] }).value.game_id;
+export const until = (world: World, isDone: () => unknown) =>
+  expect(world.clock.runUntil(() => Boolean(isDone()), 60_000) || world.clock.isStopped).toBe(true);
