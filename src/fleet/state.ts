@@ -6,7 +6,9 @@ import { PLACER } from "./server.js";
 
 /** How the last reading of ODIN's list went. */
 export interface FleetState {
+  /** When the last whole reading began, and how long it took. */
   refreshed_at: Millis | null;
+  took?: Millis;
   error: string | null;
   /** Entries of the list that had no id, and so are in no other record. */
   unreadable: number;
@@ -33,7 +35,11 @@ export const fleetPlaces: Collection<{ places: Place[] }> = {
 /** An unchanged state is written this often, to show that it is still true. */
 export const STATE_PERIOD: Millis = 5 * SECOND;
 
+/** Longer than this, a reading is not slow but was interrupted. */
+const LONGEST_READING: Millis = 300 * SECOND;
+
 /** Whether the stored list is recent enough to act on. After a long stop it is not, until the first refresh. */
 export function isFresh(state: FleetState | undefined, { refresh_seconds }: FleetConfig, now: Millis): boolean {
-  return now - (state?.refreshed_at ?? -Infinity) < 30 * SECOND + 3 * refresh_seconds * SECOND;
+  const period = Math.max(refresh_seconds * SECOND, Math.min(state?.took ?? 0, LONGEST_READING));
+  return now - (state?.refreshed_at ?? -Infinity) < 30 * SECOND + 3 * period;
 }

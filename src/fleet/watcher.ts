@@ -51,8 +51,8 @@ class Watcher implements Worker {
 
   constructor(private readonly env: Env) {
     this.stored = env.store.all(servers);
-    const refreshed_at = env.store.get(fleetState, STATE_KEY)?.refreshed_at ?? null;
-    this.state = { refreshed_at, error: null, unreadable: 0 };
+    const { refreshed_at = null, took } = env.store.get(fleetState, STATE_KEY) ?? {};
+    this.state = { refreshed_at, took, error: null, unreadable: 0 };
   }
 
   tick(): void {
@@ -100,7 +100,7 @@ class Watcher implements Worker {
       this.savePlaces();
       this.pages = pages;
     }
-    this.saveState({ refreshed_at: started, error: null, unreadable });
+    this.saveState({ refreshed_at: started, took: this.env.now() - started, error: null, unreadable });
   }
 
   private readPage(number: number): SeenPage {
