@@ -15,8 +15,8 @@ export interface ClaimRef {
 export type Claim = { claim_id: string; since: Millis } & (
   | { state: "handing_over"; game_id: string }
   | { state: "playing"; game_id: string; player_count: number; boot_id?: string }
-  /** The game is over, and the server has yet to say that it is idle. */
-  | { state: "ending"; game_id: string }
+  /** The game is over, and the server has yet to say that it is idle. While `is_held`, only its recall may release it. */
+  | { state: "ending"; game_id: string; is_held?: boolean }
   | { state: "set_aside"; game_id: string; reason: string }
   | { state: "starting" | "stopping" }
 );
@@ -42,6 +42,11 @@ export const claims: Collection<ServerUse> = {
     `${claim ? `${claim.state} since ${isoTime(claim.since)}` : "not claimed"}${draining ? ", draining" : ""}`,
   followers: () => [PLACER],
 };
+
+/** Whether a check-up may end the claim. If not, an errand may be writing to the server, and must be over first. */
+export function isOpenToCheckUp(claim: Claim): boolean {
+  return claim.state === "ending" ? !claim.is_held : claim.state === "playing" || claim.state === "starting";
+}
 
 export const NEVER_USED: ServerUse = { claim: null, released_at: 0, failures: 0, draining: false };
 

@@ -1,7 +1,7 @@
 import type { Env } from "../env.js";
 import type { JsonObject } from "../util/json.js";
 import { type Millis, SECOND } from "../util/time.js";
-import type { Claim, ClaimRef } from "./claims.js";
+import { type Claim, type ClaimRef, isOpenToCheckUp } from "./claims.js";
 import { OdinClient } from "./odin/client.js";
 import { attempt, OdinError } from "./odin/errors.js";
 import { type Server, stateOf, toServer } from "./server.js";
@@ -24,7 +24,7 @@ export function probe(env: Env, { server_id, claim_id }: ClaimRef, metadata: Jso
 /** When the list gives cause to probe a claimed server. `undefined` if it gives none. */
 export function doubtTime(claim: Claim, listed: Server | undefined): Millis | undefined {
   const { state } = claim;
-  if (state !== "playing" && state !== "ending" && state !== "starting") return undefined;
+  if (!isOpenToCheckUp(claim)) return undefined;
   if (listed?.power !== "running") return state === "starting" ? undefined : claim.since;
   const isOurs = listed.instance.metadata.claim_id === claim.claim_id;
   if (!verdictOn(claim, listed)) return undefined;

@@ -16,8 +16,9 @@ import { claims, getUse, type ServerUse, updateUse } from "./claims.js";
 import { Instance } from "./instance.js";
 import { listFrom, readCursor, type Source, writeCursor } from "./listing.js";
 import { OdinClient, PAGE_SIZE } from "./odin/client.js";
+import { attempt, OdinError } from "./odin/errors.js";
 import { checkListQuery, MOST_PER_PAGE, matchesFilter, toParameters } from "./query.js";
-import { type Server, toServer } from "./server.js";
+import { type Server, servers, toServer } from "./server.js";
 import { whyNotUsable } from "./usability.js";
 
 /** List, Get, Update and Drain: the part of the fleet manager that knows nothing of games. It asks ODIN live. */
@@ -111,8 +112,11 @@ export function updateInstance(
 
 /** A draining server finishes its game and gets no other. */
 export function drainInstance(env: Env, { id, drain }: v.InferOutput<typeof DrainRequest>): ManagedInstance {
-  const server = toServer(env, OdinClient.forRpc(env).getServer(id));
+  const found = attempt(() => OdinClient.forRpc(env).getServer(id));
   return env.store.transact((tx) => {
+    // Draining is our own record, so the last list will do while ODIN is down.
+    const server = found instanceof OdinError ? found.isTransient && tx.get(servers, id) : toServer(env, found);
+    if (!server) throw found;
     updateUse(env, tx, id, { draining: drain });
     return managed(server, getUse(tx, id));
   });

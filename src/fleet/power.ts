@@ -23,6 +23,8 @@ interface Stop extends ClaimRef {
   only_if_idle: boolean;
   /** `ordered`: ODIN may have taken an order to stop, and may carry it out at any time. */
   phase?: "ordered" | "down";
+  /** What came of the orders so far. Once one was accepted, it stays so. */
+  answer?: "failed" | "accepted";
   tries?: number;
 }
 
@@ -81,23 +83,23 @@ function startServer(env: Env, args: Start): Conclusion {
 
 /** Once an order may have reached ODIN, the claim holds until the server is seen down, however long that takes. */
 function stopServer(env: Env, args: Stop): Conclusion {
-  const { server_id, phase } = args;
+  const { server_id, phase, answer } = args;
   const tries = (args.tries ?? 0) + 1;
   const free: Conclusion = (tx) => release(env, tx, args);
   const again =
-    (next: Stop["phase"], wait: Millis = backOff(tries, 250, LONGEST_WAIT)): Conclusion =>
+    (change: Partial<Stop>, wait: Millis = backOff(tries, 250, LONGEST_WAIT)): Conclusion =>
     (tx) =>
-      stop.post(env, tx, { ...args, phase: next, tries }, wait);
+      stop.post(env, tx, { ...args, ...change, tries }, wait);
 
   const server = probe(env, args);
   if (server instanceof OdinError)
-    return server.status === 404 ? free : again(phase, server.delayAfter(tries, LONGEST_WAIT));
+    return server.status === 404 ? free : again({}, server.delayAfter(tries, LONGEST_WAIT));
   if (server.power === "stopped") {
     // So that its old `idle` is not trusted when somebody starts it by hand.
     if (stateOf(server) !== "stopped" && probe(env, args, { instance_state: "stopped" }) instanceof OdinError)
-      return again("down");
+      return again({ phase: "down" });
     return env.store.get(servers, server_id)?.power === "running"
-      ? again("down")
+      ? again({ phase: "down" })
       : (tx) => release(env, tx, args, { started: false });
   }
   if (phase === "down") return free;
@@ -107,9 +109,10 @@ function stopServer(env: Env, args: Stop): Conclusion {
     return (tx) => stop.post(env, tx, { ...args, phase: "ordered", tries: 0 });
   }
   const failure = attempt(() => OdinClient.forWorker(env).order(server_id, "stop"));
-  if (!(failure instanceof OdinError)) return again("ordered");
-  if (tries === 1) env.log.error(`A server could not be stopped: ${failure.message}`, { server_id });
-  // A token that may not stop servers cannot have got an earlier order through either.
-  if (tries === 1 && failure.status === 403) return free;
-  return again("ordered", failure.delayAfter(tries, LONGEST_WAIT));
+  if (!(failure instanceof OdinError)) return again({ answer: "accepted" });
+  // A token that may not stop servers cannot have got an unanswered order through either.
+  const isHopeless = failure.status === 403 && answer !== "accepted";
+  if (isHopeless || answer === undefined)
+    env.log.error(`A server could not be stopped: ${failure.message}`, { server_id });
+  return isHopeless ? free : again({ answer: answer ?? "failed" }, failure.delayAfter(tries, LONGEST_WAIT));
 }

@@ -63,15 +63,23 @@ export function recallHandler(env: Env): ErrandHandler {
     // Idle, or busy with somebody else's game: either way nothing of ours is left on it.
     const { match_id } = server.instance.metadata;
     if (stateOf(server) !== "occupied" || (match_id && match_id !== args.game_id)) return free;
-    return finishGame(env, args, server);
+    return env.store.transact((tx) => hold(env, tx, args, true)) ? finishGame(env, args, server) : DONE;
   });
+}
+
+/** Released in the middle of a recall, the server could have its next game ended. False if the claim is gone already. */
+function hold(env: Env, tx: Transaction, ref: ClaimRef, isHeld: boolean): boolean {
+  const claim = getClaim(tx, ref);
+  if (claim?.state === "ending") updateUse(env, tx, ref.server_id, { claim: { ...claim, is_held: isHeld } });
+  return claim !== undefined;
 }
 
 function finishGame(env: Env, args: Recall, { control_url }: Server): Conclusion {
   if (control_url !== undefined) {
     const reply = callServer(env, control_url, "/match/finish", { match_id: args.game_id, outcome: args.outcome });
     // It will now set idle itself. If we did too, its write could land on top of the next game.
-    if (isSuccess(reply) && !args.told) return (tx) => recall.post(env, tx, { ...args, told: true }, SECOND);
+    if (isSuccess(reply) && !args.told)
+      return (tx) => hold(env, tx, args, false) && recall.post(env, tx, { ...args, told: true }, SECOND);
     if (reply.status === 0 || reply.status === 409 || reply.status >= 500) {
       return (tx) => setAside(env, tx, args, describeFailure("/match/finish", reply), true);
     }

@@ -3,7 +3,7 @@ import type { Env } from "../env.js";
 import { callServer } from "../fleet/control.js";
 import { probe } from "../fleet/evidence.js";
 import { OdinError } from "../fleet/odin/errors.js";
-import { type Conclusion, DONE, type ErrandHandler, ErrandKind } from "../nakama/errands/errand.js";
+import { type Conclusion, DONE, type ErrandHandler, ErrandKind, EXPENDABLE } from "../nakama/errands/errand.js";
 import { isSuccess } from "../nakama/http.js";
 import type { Saved } from "../nakama/storage/collection.js";
 import type { JsonObject } from "../util/json.js";
@@ -61,7 +61,10 @@ export function briefingMetadata(game: Game): JsonObject {
   return { match_json: JSON.stringify({ match_id, revision, queue, max_players, teams, seed, turn_order, metadata }) };
 }
 
-export const sendRoster = new ErrandKind<{ game_id: string; roster_revision: number; tries: number }>("send_roster");
+export const sendRoster = new ErrandKind<{ game_id: string; roster_revision: number; tries: number }>(
+  "send_roster",
+  EXPENDABLE,
+);
 const MOST_TRIES = 8;
 
 /** Tells a server its new roster: on its control port, or in its metadata if it has no route for that. */
@@ -84,6 +87,8 @@ function deliver(env: Env, game: Saved<Game>): boolean {
     const reply = callServer(env, server.control_url, "/match/update", briefing);
     if (isSuccess(reply)) return true;
     if (reply.status !== 404 && reply.status !== 405) return false;
+    // The answer may have been slow, and the server may have its next game by now.
+    if (env.store.get(games, game.game_id)?.state !== "ACTIVE") return true;
   }
   const metadata = { user_ids: briefing.user_ids, ...(server.control_url === undefined && briefingMetadata(game)) };
   return !(probe(env, claim, metadata) instanceof OdinError);

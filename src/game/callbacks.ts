@@ -1,5 +1,5 @@
 import type { Env } from "../env.js";
-import { DONE, type ErrandHandler, ErrandKind } from "../nakama/errands/errand.js";
+import { DONE, type ErrandHandler, ErrandKind, EXPENDABLE } from "../nakama/errands/errand.js";
 import type { Saved } from "../nakama/storage/collection.js";
 import type { Transaction } from "../nakama/storage/transaction.js";
 import { messageOf } from "../util/errors.js";
@@ -20,7 +20,7 @@ export function reportOf(game: Saved<Game>): GameReport {
 const CALLBACKS = { ACTIVE: "onGameStarted", ENDED: "onGameEnded", FAILED: "onGameFailed" } as const;
 
 /** The call is stored with the change, as an errand. A closure would be lost in a restart. */
-const callback = new ErrandKind<{ state: keyof typeof CALLBACKS; game: GameReport }>("callback");
+const callback = new ErrandKind<{ state: keyof typeof CALLBACKS; game: GameReport }>("callback", EXPENDABLE);
 
 export function postCallback(env: Env, tx: Transaction, game: Saved<Game>): void {
   const { state } = game;

@@ -1,8 +1,8 @@
 import type { Env } from "../env.js";
-import { type Claim, type ClaimRef, claims, getClaim, release } from "../fleet/claims.js";
+import { type Claim, type ClaimRef, claims, getClaim, isOpenToCheckUp, release } from "../fleet/claims.js";
 import { PATIENCE, probe, type Verdict, verdictOn } from "../fleet/evidence.js";
 import { OdinError } from "../fleet/odin/errors.js";
-import { type ErrandHandler, ErrandKind } from "../nakama/errands/errand.js";
+import { type ErrandHandler, ErrandKind, EXPENDABLE } from "../nakama/errands/errand.js";
 import { type Millis, SECOND } from "../util/time.js";
 import { games } from "./game.js";
 import { closeGame } from "./lifecycle.js";
@@ -12,7 +12,7 @@ interface CheckUp extends ClaimRef {
   is_repeat?: boolean;
 }
 
-export const checkUp = new ErrandKind<CheckUp>("check_up");
+export const checkUp = new ErrandKind<CheckUp>("check_up", EXPENDABLE);
 
 interface Order extends CheckUp {
   claim: Claim;
@@ -32,15 +32,14 @@ export function checkUpHandler(env: Env): ErrandHandler {
   return checkUp.handledInSteps<Order | null, Report>({
     brief: (tx, ref) => {
       const claim = getClaim(tx, ref);
-      const isOpen = claim?.state === "playing" || claim?.state === "ending" || claim?.state === "starting";
-      return isOpen ? { ...ref, claim } : null;
+      return claim && isOpenToCheckUp(claim) ? { ...ref, claim } : null;
     },
     run: (order) => (order ? ask(env, order) : {}),
     prefetch: (tx, ref) => tx.prefetch(claims, [ref.server_id]),
     conclude: (tx, ref, { verdict, outcome, retry_after }) => {
       if (retry_after) checkUp.post(env, tx, { ...ref, is_repeat: true }, retry_after);
       const claim = verdict && getClaim(tx, ref);
-      if (!verdict || !claim || claim.state === "set_aside" || claim.state === "stopping") return;
+      if (!verdict || !claim || !isOpenToCheckUp(claim)) return;
       release(env, tx, ref, verdict === "finished" ? { failures: 0 } : {});
       const game = claim.state === "playing" ? tx.get(games, claim.game_id) : undefined;
       if (game?.state === "ACTIVE") closeGame(env, tx, game, verdict, { outcome });

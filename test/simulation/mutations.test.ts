@@ -112,7 +112,7 @@ const MUTATIONS: (Edit & { promise: Violation["promise"]; name: string; scenario
     promise: 7,
     name: "the claim is let go as soon as the order to stop is sent",
     file: "fleet/power.ts",
-    from: 'if (!(failure instanceof OdinError)) return again("ordered");',
+    from: 'if (!(failure instanceof OdinError)) return again({ answer: "accepted" });',
     to: "if (!(failure instanceof OdinError)) return free;",
   },
   {

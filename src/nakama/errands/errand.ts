@@ -36,14 +36,20 @@ export interface Steps<Args, Order, Report> {
   conclude(tx: Transaction, args: Args, report: Report): void;
 }
 
-export type ErrandHandler = { readonly kind: string } & (
+/** For a kind of errand that may be given up. Any other holds something, such as a claim, that only it lets go. */
+export const EXPENDABLE = { isExpendable: true };
+
+export type ErrandHandler = { readonly kind: string; readonly isExpendable: boolean } & (
   | { readonly steps: Steps<object, unknown, unknown> }
   | { readonly steps?: undefined; run(args: object): Conclusion }
 );
 
 /** Ties the arguments that an errand is posted with to those that its handler gets. */
 export class ErrandKind<Args extends object> {
-  constructor(readonly name: string) {}
+  constructor(
+    readonly name: string,
+    private readonly traits: { isExpendable: boolean } = { isExpendable: false },
+  ) {}
 
   post(ports: Ports, tx: Transaction, args: Args, delay: Millis = 0): void {
     const errand = { kind: this.name, args, failures: 0 };
@@ -53,11 +59,11 @@ export class ErrandKind<Args extends object> {
 
   /** The courier reads and writes storage itself. */
   handledBy(run: (args: Args) => Conclusion): ErrandHandler {
-    return { kind: this.name, run };
+    return { kind: this.name, ...this.traits, run };
   }
 
   handledInSteps<Order, Report>(steps: Steps<Args, Order, Report>): ErrandHandler {
-    return { kind: this.name, steps };
+    return { kind: this.name, ...this.traits, steps };
   }
 }
 

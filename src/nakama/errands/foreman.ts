@@ -141,9 +141,10 @@ export class Foreman {
     if (outcome.type === "reported") this.handlers.get(errand.kind)?.steps?.conclude(tx, errand.args, outcome.report);
     else if (outcome.type === "failed") {
       const failures = errand.failures + 1;
-      const fate = failures < MOST_FAILURES ? "will be tried again" : "is given up";
-      const due = ports.now() + backOff(failures, 5 * SECOND, 30 * SECOND);
-      if (failures < MOST_FAILURES) schedule(ports, tx, { ...errand, failures }, due);
+      const isKept = failures < MOST_FAILURES || this.handlers.get(errand.kind)?.isExpendable === false;
+      const fate = isKept ? "will be tried again" : "is given up";
+      const due = ports.now() + backOff(failures, 5 * SECOND, (failures < MOST_FAILURES ? 30 : 300) * SECOND);
+      if (isKept) schedule(ports, tx, { ...errand, failures }, due);
       tx.afterCommit(() =>
         ports.log.error(`An errand failed and ${fate}: ${outcome.message}`, { errand: errand.kind }),
       );

@@ -1,0 +1,105 @@
+import { beforeAll, expect, test } from "vitest";
+import { play } from "./run.js";
+import { create, PROMPT, playerOf } from "./script.js";
+import { buildCore, type Core } from "./world/core.js";
+import { scripted } from "./world/scenario.js";
+import { World } from "./world/world.js";
+
+/** A claim lasts for as long as an errand may write to its server, and no longer. */
+
+let core: Core;
+beforeAll(async () => {
+  core = await buildCore();
+});
+
+const PATIENT = {
+  hand_over_timeout_seconds: 5,
+  api_timeout_seconds: 4,
+  heartbeat_timeout_seconds: 30,
+  seat_seconds: 60,
+};
+const stateOf = (world: World, id: string) => world.referee.ledger.games.get(id).state;
+
+test.each([
+  ["sdk", { there: 5, back: 2500 }],
+  ["guide", { there: 2500, back: 5 }],
+])("a slow recall of a %s server that has gone idle by itself does not end its next game", (kind, slow) => {
+  play(core, scripted({ servers: [kind], gameTime: [20_000, 20_000], fleet: PATIENT }), (world) => {
+    const first = create(world, 0);
+    world.run(2000);
+    const next = create(world, 1);
+    world.faults.fateOfRequest = ({ url }) => {
+      if (!url.endsWith("/match/finish")) return PROMPT;
+      world.faults.fateOfRequest = () => PROMPT;
+      world.odin.present[0].program.end();
+      return slow;
+    };
+    world.admin("odin_game_end", { game_id: first });
+    world.run(12_000);
+    expect(stateOf(world, next)).toBe("ACTIVE");
+  });
+});
+
+test("a roster that is refused slowly is not written over the next game's", () => {
+  play(core, scripted({ gameTime: [20_000, 20_000], fleet: PATIENT }), (world) => {
+    const [machine] = world.odin.present;
+    world.admin("odin_fleet_create", { max_players: 2, user_ids: [playerOf(world, 0).id] });
+    world.run(2000);
+    const next = create(world, 1);
+    world.faults.fateOfRequest = ({ url }) => {
+      if (!url.endsWith("/match/update")) return PROMPT;
+      machine.program.end();
+      return { there: 5, back: 3000 };
+    };
+    world.admin("odin_fleet_join", { id: machine.id, user_ids: [playerOf(world, 2).id] });
+    world.run(6000);
+    expect(machine.metadata).toMatchObject({ match_id: next, user_ids: [playerOf(world, 1).id] });
+  });
+});
+
+test.each([
+  ["at once", "patch", 0],
+  ["after a failed probe", "patch", 1],
+  ["after failed orders", "post", 2],
+])("a stop that is forbidden %s frees its claim, and the log says why", (_, method, failures) => {
+  const { trace } = play(core, scripted(), (world) => {
+    let left = failures;
+    world.faults.fateOfRequest = (request) => {
+      const code = request.method === method && left-- > 0 ? 503 : request.url.endsWith("/stop") ? 403 : undefined;
+      world.faults.odinRefusal = () => code && { code };
+      return PROMPT;
+    };
+    world.admin("odin_fleet_delete", { id: "1" });
+    world.run(5000);
+    expect(world.referee.ledger.useOf("1").claim).toBe(null);
+
+    world.faults.fateOfRequest = () => PROMPT;
+    world.faults.odinRefusal = () => undefined;
+    world.admin("odin_fleet_delete", { id: "1" });
+  });
+  expect(trace.join("\n")).toMatch(/could not be stopped.*403/);
+});
+
+test("a hand-over that throws for ten minutes still lets its server go afterwards", async () => {
+  const to = 'run: (order) => env.cache.number("broken") ? JSON.parse("{") :';
+  const broken = await buildCore([{ file: "game/hand-over.ts", from: "run: (order) =>", to }]);
+  const world = new World(broken, scripted(), []);
+  const { cache } = world.nodes[0].process;
+  cache.set("odin:broken", { value: 1, until: Infinity });
+  const id = create(world);
+  world.run(600_000);
+  expect([stateOf(world, id), world.referee.ledger.useOf("1").claim.state]).toEqual(["FAILED", "handing_over"]);
+  cache.delete("odin:broken");
+  world.run(310_000);
+  expect([world.referee.violation, world.referee.ledger.useOf("1").claim]).toEqual([undefined, null]);
+});
+
+test("a server can be drained while ODIN is down, unless it was never listed", () => {
+  play(core, scripted(), (world) => {
+    world.faults.odinRefusal = () => ({ code: 503 });
+    expect(world.admin("odin_fleet_drain", { id: "1" }).value).toMatchObject({ id: "1", draining: true });
+    expect(world.admin("odin_fleet_drain", { id: "2" }).error).toMatch(/^fleet_unavailable/);
+    world.admin("odin_fleet_drain", { id: "1", drain: false });
+    world.faults.odinRefusal = () => undefined;
+  });
+});
