@@ -81,8 +81,10 @@ export class Games extends Emitter<GameEvents> {
 
   /** @internal News of a game that need not be the player's latest: they keep their seat in a fleet game that they walk away from. */
   hint(game: Game): void {
-    if (game.game_id === this.departed?.game_id && game.revision <= this.departed.revision) return;
-    if (!this.game || this.game.game_id === game.game_id) this.take(game);
+    const departed = game.game_id === this.departed?.game_id ? this.departed : undefined;
+    if (departed && game.revision <= departed.revision) return;
+    // The revision at which the player left is not always known, so even a later one may be from before that.
+    if (!departed && (!this.game || this.game.game_id === game.game_id)) this.take(game);
     else if (this.isSeated(game)) this.poller.askNow();
   }
 
@@ -101,10 +103,11 @@ export class Games extends Emitter<GameEvents> {
   }
 
   private async read(): Promise<void> {
-    const before = this.game;
+    const { game: before, departed } = this;
     const { game } = await this.connection.insist("odin_game_get", {});
     // News that came meanwhile may be newer than this answer, and only one game's revisions can be compared.
-    if (this.game !== before && this.game?.game_id !== game?.game_id) return this.read();
+    const hasNews = this.game !== before || this.departed !== departed;
+    if (hasNews && this.game?.game_id !== game?.game_id) return this.read();
     if (game) this.take(game);
     else if (this.game) this.depart(this.game);
   }

@@ -1,0 +1,42 @@
+import { expect, it } from "vitest";
+import { Games } from "./games.js";
+
+const seated = (revision) => ({ game_id: "g", revision, state: "ACTIVE", players: [{ user_id: "me" }] });
+
+/** A player whose reads are answered by the test, each when it chooses. */
+function player() {
+  const reads = [];
+  const connection = {
+    userId: "me",
+    on: () => () => {},
+    insist: (id) => (id === "odin_game_get" ? new Promise((resolve) => reads.push(resolve)) : seated(2)),
+  };
+  const games = new Games(connection, undefined);
+  const answer = async (index, game) => {
+    await expect.poll(() => reads.length, { timeout: 25_000, interval: 1 }).toBeGreaterThan(index);
+    reads[index]({ game });
+  };
+  const joinAndLeave = async (index) => {
+    await games.join({ game_id: "g" });
+    await Promise.all([games.leave(), answer(index, null)]);
+  };
+  return { games, answer, joinAndLeave };
+}
+
+it("is not seated again by an answer that was on its way while the player joined and left", async () => {
+  const { games, answer, joinAndLeave } = player();
+  const slow = games.get();
+  await joinAndLeave(1);
+  await answer(0, seated(2));
+  await answer(2, null);
+  expect(await slow).toBeUndefined();
+});
+
+it("asks before it believes news of a seat in the game that the player left", async () => {
+  const { games, answer, joinAndLeave } = player();
+  await joinAndLeave(0);
+  games.hint(seated(3));
+  expect(games.current).toBeUndefined();
+  await answer(1, seated(5));
+  await expect.poll(() => games.current?.revision, { timeout: 25_000 }).toBe(5);
+});
