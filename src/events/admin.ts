@@ -1,8 +1,7 @@
 import * as v from "valibot";
 import type { Env } from "../env.js";
-import { isRecordOf } from "../nakama/storage/collection.js";
+import { copyOfStored, isRecordOf } from "../nakama/storage/collection.js";
 import { Refusal } from "../util/errors.js";
-import { plainCopy } from "../util/json.js";
 import { anyObject, closedObject, integerFrom, listOf, oneOf, textOf } from "../util/schema.js";
 import { quote, suggestName } from "../util/spelling.js";
 import { isoTime, SECOND } from "../util/time.js";
@@ -136,7 +135,8 @@ function scan(
     const page = env.store.page(deliveries.name, room(), next);
     const records = new Map<string, Delivery>();
     for (const { key, value } of page.objects) {
-      const delivery = subscription === undefined || value.subscription === subscription ? plainCopy(value) : undefined;
+      if (subscription !== undefined && value.subscription !== subscription) continue;
+      const delivery = copyOfStored(deliveries, value);
       if (isRecordOf(deliveries, delivery)) records.set(key, delivery);
     }
     visit(records);

@@ -6,7 +6,7 @@ import { Line } from "../util/line.js";
 import { type Millis, SECOND } from "../util/time.js";
 import { type Delivery, DISPATCHER, deliveries, type Endpoint, endpoints, NEW_ENDPOINT } from "./records.js";
 import { sendBatch } from "./send.js";
-import type { Subscription } from "./subscriptions.js";
+import { DEFAULT_RETRY_SECONDS, type Subscription } from "./subscriptions.js";
 
 const BATCH_SIZE = 50;
 const BATCHES_PER_ENDPOINT = 4;
@@ -91,7 +91,9 @@ class Dispatcher implements Worker {
 
   /** When a pending delivery counts as failed, or a failed one is deleted. */
   private expiryOf({ subscription, status, since }: Delivery): Millis {
-    const retrySeconds = this.env.settings.subscriptions.find(({ name }) => name === subscription)?.retry_seconds ?? 0;
+    // An unknown subscription may be on its way: another node can have new settings before this one does.
+    const known = this.env.settings.subscriptions.find(({ name }) => name === subscription);
+    const retrySeconds = known?.retry_seconds ?? DEFAULT_RETRY_SECONDS;
     return since + retrySeconds * SECOND + (status === "failed" ? FAILED_KEPT : 0);
   }
 
@@ -102,9 +104,8 @@ class Dispatcher implements Worker {
       (tx, keys) => tx.prefetch(deliveries, keys),
       (tx, key) => {
         const delivery = tx.get(deliveries, key);
-        // One that was resent meanwhile is in the inbox, with its new time.
-        if (!delivery || env.now() < this.expiryOf(delivery)) return;
-        if (delivery.status === "failed") tx.remove(deliveries, key);
+        if (!delivery || env.now() < this.expiryOf(delivery)) tx.afterCommit(() => this.note(key, delivery));
+        else if (delivery.status === "failed") tx.remove(deliveries, key);
         else tx.put(deliveries, key, { ...delivery, status: "failed" });
       },
     );
@@ -147,7 +148,12 @@ class Dispatcher implements Worker {
     const keys = firstOf(backlog.due.values(), BATCH_SIZE, (key) => !taken.has(key));
     if (keys.length < (batches.length === 0 ? 1 : BATCH_SIZE)) return false;
     env.store.transact((tx) => {
+      tx.prefetch(deliveries, keys);
       const endpoint = tx.get(endpoints, name) ?? NEW_ENDPOINT;
+      // An edit in the console leaves no note. A delivery that is gone would otherwise be in every batch from now on.
+      const gone = keys.filter((key) => !tx.get(deliveries, key));
+      for (const key of gone) tx.afterCommit(() => this.note(key, undefined));
+      if (gone.length > 0) return;
       const batch = env.crypto.uuid();
       tx.put(endpoints, name, { ...endpoint, batches: [...endpoint.batches, { id: batch, keys }] });
       sendBatch.post(env, tx, { subscription: name, batch });

@@ -21,7 +21,9 @@ export interface Delivery {
 export const deliveries: Collection<Delivery> = {
   name: "odin_deliveries",
   format: 1,
-  required: ["subscription", "since", "body"],
+  required: ["subscription", "event_id", "since", "body"],
+  // It is never made anew, but must count as absent: a throw would hold up its whole batch.
+  replaceable: true,
   about: ({ status, subscription, attempts }) => `${status}: to ${subscription}, tried ${attempts} times`,
   followers: () => [DISPATCHER],
 };

@@ -78,7 +78,7 @@ function conclude(
         now + Math.max(readRetryAfter(reply.retryAfter, now), backOff(++endpoint.failures, 500, LONGEST_ENDPOINT_WAIT));
       if (endpoint.failures === 1)
         tx.afterCommit(() => env.log.warn(`Events cannot be delivered: ${last_error}.`, { subscription: name }));
-    }
+    } else endpoint.failures = 0;
     if (!delivery) continue;
     const attempts = delivery.attempts + 1;
     tx.put(deliveries, key, {

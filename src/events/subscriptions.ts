@@ -15,6 +15,7 @@ import {
 import { quote, suggestName } from "../util/spelling.js";
 import { compileFilterPolicy, type FilterPolicy } from "./filter/index.js";
 
+export const DEFAULT_RETRY_SECONDS = 86_400;
 const MOST_SUBSCRIPTIONS = 200;
 const ATTRIBUTES = ["type", "queue", "location"];
 
@@ -28,7 +29,7 @@ const SubscriptionConfig = closedObject({
   /** The variable in runtime.env that holds its signing key. */
   key_variable: v.optional(textLike(/^\w{1,100}$/, "the name of a variable")),
   timeout_seconds: v.optional(numberFrom(0.1, 8), 5),
-  retry_seconds: v.optional(numberFrom(1, 604_800), 86_400),
+  retry_seconds: v.optional(numberFrom(1, 604_800), DEFAULT_RETRY_SECONDS),
   max_backlog: v.optional(integerFrom(1, 100_000), 10_000),
 });
 export const SubscriptionConfigs = listOf(SubscriptionConfig, 0, MOST_SUBSCRIPTIONS);
