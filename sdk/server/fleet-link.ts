@@ -30,12 +30,17 @@ export function fleetLinks(options: FleetLinkOptions): (session: Session) => Lin
   return (session) => {
     const { game } = session;
     latest = session;
-    if (!isPolled || reporter.isBusy) reporter.occupied(game);
+    const hasMarked = !isPolled || reporter.isBusy;
+    if (hasMarked) reporter.occupied(game);
     const heartbeats = heartbeatsFor(session);
 
     const ended = async (outcome: string, by: Ender): Promise<void> => {
-      if (heartbeats) await heartbeats.finish(by === "server" ? outcome : undefined);
-      if (by !== "metadata" && latest === session) reporter.idle(game.id, { last_outcome: outcome });
+      // Even with no heartbeats this waits a step, in which the metadata's next game starts.
+      await heartbeats?.finish(by === "server" ? outcome : undefined);
+      if (latest !== session) return;
+      if (by !== "metadata") reporter.idle(game.id, { last_outcome: outcome });
+      // Our `occupied` may land after Nakama's `idle`, and would then keep the server out of use for good.
+      else if (hasMarked) reporter.idleUnlessShown(game.id, { last_outcome: outcome });
     };
     if (!heartbeats) {
       // Where the roster comes through the metadata, a count could wipe it out.

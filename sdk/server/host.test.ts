@@ -145,6 +145,24 @@ describe("with no control port", () => {
     expect(count("PATCH")).toBe(writes);
   });
 
+  test("an occupied that is still being tried when Nakama ends the game does not have the last word", async () => {
+    const { odin, server, join, sdk, events } = await polling();
+    server.setMetadata(marked("g1"));
+    await join("ann", "g1");
+    odin.inject({ method: "PATCH", effect: "lose_reply" });
+    const recover = odin.inject({ method: "PATCH", times: Infinity, effect: { status: 503 } });
+    sdk().game.finish("done");
+    await expect.poll(() => server.metadata.instance_state, PATIENTLY).toBe("idle");
+    server.setMetadata(marked("g2"));
+    await join("ann", "g2");
+    server.setMetadata({ instance_state: "idle", match_id: "" });
+    await expect.poll(() => events.at(-1), PATIENTLY).toBe("g2 cancelled");
+    recover();
+    await expect
+      .poll(() => server.metadata, PATIENTLY)
+      .toMatchObject({ instance_state: "idle", match_id: null, last_outcome: "cancelled" });
+  });
+
   test("a stale read starts neither a finished game nor one from before a restart", async () => {
     const { odin, server, join, sdk, events, reads } = await polling();
     server.setMetadata(marked("g1"));

@@ -23,7 +23,7 @@ export class Reporter {
   private pending: JsonObject | undefined;
   /** The game whose end `pending` reports. */
   private endedGameId: unknown;
-  /** An attempt to report that end has failed, or has only seemed to. */
+  /** ODIN may show that end already: an attempt has only seemed to fail, or Nakama has written it. */
   private idleInDoubt = false;
   private sending: Promise<void> | undefined;
   private isStopping = false;
@@ -36,9 +36,12 @@ export class Reporter {
   ) {}
 
   idle(endedGameId: unknown, more: JsonObject): void {
-    this.endedGameId = endedGameId;
-    this.idleInDoubt = false;
-    this.send({ ...IDLE, ...more });
+    this.sendIdle(endedGameId, more, false);
+  }
+
+  /** Looks first, and leaves an `idle` or a newer game as it is. */
+  idleUnlessShown(endedGameId: string, more: JsonObject): void {
+    this.sendIdle(endedGameId, more, true);
   }
 
   /** Nakama has written this already. Writing it again mends an `idle` that was still on its way. */
@@ -73,6 +76,12 @@ export class Reporter {
   /** Resolves when nothing is left to send, or the server has closed. */
   async settled(): Promise<void> {
     await this.sending;
+  }
+
+  private sendIdle(endedGameId: unknown, more: JsonObject, isInDoubt: boolean): void {
+    this.endedGameId = endedGameId;
+    this.idleInDoubt = isInDoubt;
+    this.send({ ...IDLE, ...more });
   }
 
   private send(patch: JsonObject): void {
