@@ -42,6 +42,11 @@ export function isPassing(error: unknown): boolean {
   return hasReason(error, "unreachable", "internal");
 }
 
+/** Whether it may succeed later, once the player has waited or signed in again. */
+export function mayPass(error: unknown): boolean {
+  return isPassing(error) || hasReason(error, "rate_limited", "unauthenticated");
+}
+
 const REFUSALS: { [Reason in RefusalReason]: Reason } = {
   invalid_argument: "invalid_argument",
   not_found: "not_found",
@@ -58,7 +63,6 @@ const BY_STATUS: Readonly<Record<number, OdinErrorReason>> = {
   400: "invalid_argument",
   401: "unauthenticated",
   403: "permission_denied",
-  404: "not_found",
   413: "invalid_argument",
   429: "rate_limited",
   500: "internal",
@@ -67,16 +71,20 @@ const BY_STATUS: Readonly<Record<number, OdinErrorReason>> = {
 /** nakama-js rejects with a `Response` over HTTP, `{code, message}` over a socket, and text or an `Error` otherwise. */
 export async function toOdinError(call: string, cause: unknown): Promise<OdinError> {
   const isResponse = cause instanceof Response;
-  const message = isResponse ? messageOf(await cause.json().catch(() => cause.statusText)) : messageOf(cause);
+  const body: unknown = isResponse ? await cause.json().catch(() => cause.statusText) : cause;
+  const message = messageOf(body);
+  const isNakamas = typeof body === "object" && body !== null && !(body instanceof Error) && "code" in body;
   const refusal = Object.values(REFUSALS).find((reason) => message.startsWith(`${reason}: `));
   if (refusal) return new OdinError(refusal, message.slice(refusal.length + 2), { cause });
   if (isResponse) {
-    const hint = cause.status === 404 ? " Is the module in Nakama's runtime path?" : "";
-    const detail = `${call} got HTTP ${cause.status}, "${message}".${hint}`;
-    return new OdinError(BY_STATUS[cause.status] ?? "unreachable", detail, { cause });
+    const detail = `${call} got HTTP ${cause.status}, "${message}".`;
+    if (cause.status !== 404) return new OdinError(BY_STATUS[cause.status] ?? "unreachable", detail, { cause });
+    // A proxy with no Nakama behind it may answer 404, which says nothing about a lobby or a ticket.
+    return isNakamas
+      ? new OdinError("not_found", `${detail} Is the module in Nakama's runtime path?`, { cause })
+      : new OdinError("unreachable", `${detail} That is not Nakama's answer.`, { cause });
   }
-  const isAnswer = typeof cause === "object" && cause !== null && !(cause instanceof Error) && "code" in cause;
-  return isAnswer
+  return isNakamas
     ? new OdinError("invalid_argument", `Nakama refused ${call}: ${message}`, { cause })
     : new OdinError("unreachable", `${call} got no answer from Nakama: ${message}`, { cause });
 }

@@ -1,4 +1,4 @@
-import { hasReason, isPassing } from "./errors.js";
+import { mayPass } from "./errors.js";
 import type { Declarations, Fields, OwnFields } from "./member-fields.js";
 
 /** Keeps a field that is set on every frame within the default allowance of 300 updates a minute. */
@@ -56,8 +56,4 @@ export class FieldSender {
       throw error;
     }
   }
-}
-
-function mayPass(error: unknown): boolean {
-  return isPassing(error) || hasReason(error, "rate_limited", "unauthenticated");
 }

@@ -20,7 +20,7 @@ function player() {
     await games.join({ game_id: "g" });
     await Promise.all([games.leave(), answer(index, null)]);
   };
-  return { games, answer, joinAndLeave };
+  return { games, answer, joinAndLeave, connection };
 }
 
 it("is not seated again by an answer that was on its way while the player joined and left", async () => {
@@ -39,4 +39,18 @@ it("asks before it believes news of a seat in the game that the player left", as
   expect(games.current).toBeUndefined();
   await answer(1, seated(5));
   await expect.poll(() => games.current?.revision, { timeout: 25_000 }).toBe(5);
+});
+
+it("is not seated again by the late answer to a join", async () => {
+  const { games, answer, connection } = player();
+  const { insist } = connection;
+  let admit: (game) => void;
+  connection.insist = (id) => (id === "odin_game_join" ? new Promise((resolve) => (admit = resolve)) : insist(id));
+  const joining = games.join({ game_id: "g" });
+  games.hint(seated(2));
+  await Promise.all([games.leave(), answer(0, null)]);
+  admit(seated(2));
+  await Promise.race([joining, answer(1, null)]);
+  await joining;
+  expect(games.current).toBeUndefined();
 });

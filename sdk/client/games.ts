@@ -23,6 +23,8 @@ export class Games extends Emitter<GameEvents> {
   private game: Game | undefined;
   /** The game that the player was last seen to leave, so that older news cannot seat them again. */
   private departed: Game | undefined;
+  /** Aborts when the player takes another seat. */
+  private seat = new AbortController();
   private readonly poller: Poller;
   private readonly hosting: Hosting | undefined;
 
@@ -49,14 +51,18 @@ export class Games extends Emitter<GameEvents> {
 
   /** Takes a free seat in a running game, as far as its `join_mode` allows. */
   async join(request: PlayerRequest<"odin_game_join">): Promise<Game> {
+    this.changeSeat();
+    const isCrossed = this.watchForNews();
     const game = await this.connection.insist("odin_game_join", request);
-    this.take(game);
+    if (isCrossed(game)) await this.read();
+    else this.take(game);
     return game;
   }
 
   /** Gives up the seat for good. If the player is the host, the next is elected. */
   async leave(): Promise<void> {
-    await this.connection.insist("odin_game_leave", {});
+    // The call names no game, so a late repeat would give up the next seat.
+    await this.connection.insist("odin_game_leave", {}, this.seat.signal);
     if (isLive(this.game)) await this.read();
   }
 
@@ -103,18 +109,28 @@ export class Games extends Emitter<GameEvents> {
   }
 
   private async read(): Promise<void> {
-    const { game: before, departed } = this;
+    const isCrossed = this.watchForNews();
     const { game } = await this.connection.insist("odin_game_get", {});
-    // News that came meanwhile may be newer than this answer, and only one game's revisions can be compared.
-    const hasNews = this.game !== before || this.departed !== departed;
-    if (hasNews && this.game?.game_id !== game?.game_id) return this.read();
+    if (isCrossed(game)) return this.read();
     if (game) this.take(game);
     else if (this.game) this.depart(this.game);
+  }
+
+  /** News that comes during a call may be newer than its answer, and only one game's revisions can be compared. */
+  private watchForNews(): (answer: Game | null) => boolean {
+    const { game, departed } = this;
+    return (answer) => (this.game !== game || this.departed !== departed) && this.game?.game_id !== answer?.game_id;
+  }
+
+  private changeSeat(): void {
+    this.seat.abort();
+    this.seat = new AbortController();
   }
 
   private show(game: Game): void {
     if (this.game && this.game.game_id !== game.game_id) this.depart(this.game);
     const before = this.game;
+    if (!before) this.changeSeat();
     this.game = game;
     if (this.departed?.game_id === game.game_id) this.departed = undefined;
     this.adjust();

@@ -21,6 +21,7 @@ type Entry<
 /** Finds and enters lobbies. A player is in one at most, so entering one closes the `Lobby` before it. */
 export class Lobbies {
   private current: Pick<Lobby, "id" | "close"> | undefined;
+  private line: Promise<unknown> = Promise.resolve();
 
   constructor(
     private readonly connection: Connection,
@@ -57,7 +58,17 @@ export class Lobbies {
     }
   }
 
-  private async enter<F extends Fields>(
+  /** One at a time. Of two answers that crossed, nothing would tell which lobby the player is in. */
+  private enter<F extends Fields>(
+    options: EntryOptions<F> & { member?: Traits },
+    call: (member: Traits) => Promise<LobbyView>,
+  ): Promise<Lobby<F>> {
+    const entered = this.line.then(() => this.enterNow(options, call));
+    this.line = entered.catch(() => undefined);
+    return entered;
+  }
+
+  private async enterNow<F extends Fields>(
     { fields, onProposal, member }: EntryOptions<F> & { member?: Traits },
     call: (member: Traits) => Promise<LobbyView>,
   ): Promise<Lobby<F>> {

@@ -1,6 +1,6 @@
 import type { Connection } from "./connection.js";
 import { Emitter } from "./emitter.js";
-import { hasReason, OdinError } from "./errors.js";
+import { hasReason, mayPass, OdinError } from "./errors.js";
 import { FieldSender } from "./field-sender.js";
 import { type InviteOptions, invite } from "./invitations.js";
 import type { FieldChanges, Fields, FieldValues, NoFields, OwnFields } from "./member-fields.js";
@@ -50,6 +50,7 @@ export class Lobby<F extends Fields = NoFields> extends Emitter<LobbyEvents<F>> 
   private isLeaving = false;
   private starting: Promise<void> | undefined;
   private backlog: LobbyNews[] | undefined;
+  private followedTicketId: string | undefined;
 
   /** @internal */
   constructor(
@@ -181,9 +182,11 @@ export class Lobby<F extends Fields = NoFields> extends Emitter<LobbyEvents<F>> 
     if (this.isClosed) return;
     this.isLeaving = true;
     try {
-      await this.connection.insist("odin_lobby_leave", this.about({}));
+      // Once this object is closed, a repeat could only undo the player's return to the lobby.
+      await this.connection.insist("odin_lobby_leave", this.about({}), this.life.signal);
     } catch (error) {
-      if (!hasReason(error, "not_found")) throw error;
+      const isOut = hasReason(error, "not_found") || (this.isClosed && !this.connection.isClosed);
+      if (!isOut) throw error;
     } finally {
       this.isLeaving = false;
     }
@@ -196,6 +199,7 @@ export class Lobby<F extends Fields = NoFields> extends Emitter<LobbyEvents<F>> 
     try {
       this.take(await this.connection.call("odin_lobby_get", this.about({})));
       this.sender.sendSoon();
+      this.followSearch();
     } catch (error) {
       if (!hasReason(error, "not_found")) throw error;
       this.close("unknown");
@@ -256,17 +260,25 @@ export class Lobby<F extends Fields = NoFields> extends Emitter<LobbyEvents<F>> 
     this.emit("change", view);
   }
 
-  private followStart(before: LobbyView | undefined): void {
+  private followSearch(): void {
     const { connection, onGame, onProposal } = this.context;
+    const { state, ticket_id } = this.latest;
+    if (this.isClosed || state !== "QUEUED" || ticket_id === this.followedTicketId) return;
+    this.followedTicketId = ticket_id;
+    const { signal } = this.life;
+    const onStatus = (ticket: Ticket): void => this.emit("status", ticket);
+    followTicket(connection, { ticket_id, onStatus, onProposal }, { onGame, detach: signal }).catch((error) => {
+      // The ticket goes on, and so the next poll takes it up again.
+      if (mayPass(error) && this.followedTicketId === ticket_id) this.followedTicketId = undefined;
+      if (!signal.aborted && !hasReason(error, "ticket_ended", "not_found")) connection.onError(error);
+    });
+  }
+
+  private followStart(before: LobbyView | undefined): void {
+    const { onGame } = this.context;
     const view = this.latest;
     const { state, ticket_id, game } = view;
-    if (state === "QUEUED" && ticket_id !== before?.ticket_id) {
-      const { signal } = this.life;
-      const onStatus = (ticket: Ticket): void => this.emit("status", ticket);
-      followTicket(connection, { ticket_id, onStatus, onProposal }, { onGame, detach: signal }).catch((error) => {
-        if (!signal.aborted && !hasReason(error, "ticket_ended", "not_found")) connection.onError(error);
-      });
-    }
+    this.followSearch();
     const isSameGame = game?.game_id === before?.game?.game_id;
     if (game && !(isSameGame && game.revision === before?.game?.revision)) onGame(game);
     if (!before) return;

@@ -42,7 +42,14 @@ export class OdinClient {
 
   /** Queues, and resolves with the game once it can be entered. Rejects with a `TicketError` if there is none. */
   findGame(options: FindGameOptions): Promise<Game> {
-    return findGame(this.connection, options, { onGame: (game) => this.games.take(game) });
+    let isNamed = false;
+    // Only at first is the ticket's game sure to be the player's latest. They may leave it while it is being placed.
+    const onGame = (game: Game): void => {
+      if (isNamed) this.games.hint(game);
+      else this.games.take(game);
+      isNamed = true;
+    };
+    return findGame(this.connection, options, { onGame });
   }
 
   /** As `findGame`, for a ticket that is there already: a party's, a backend's, or one from before a restart. */
