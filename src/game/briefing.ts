@@ -8,7 +8,7 @@ import { isSuccess } from "../nakama/http.js";
 import type { Saved } from "../nakama/storage/collection.js";
 import type { JsonObject } from "../util/json.js";
 import { anyObject } from "../util/schema.js";
-import { backOff, SECOND } from "../util/time.js";
+import { backOff, type Millis, SECOND } from "../util/time.js";
 import { type Game, games, UPDATE_REASONS } from "./game.js";
 
 /** A game as its server sees it: in the hand-over, in each update, and in the replies to its RPCs. */
@@ -65,31 +65,47 @@ export const sendRoster = new ErrandKind<{ game_id: string; roster_revision: num
   "send_roster",
   EXPENDABLE,
 );
-const MOST_TRIES = 8;
+const LONGEST_WAIT: Millis = 15 * SECOND;
 
-/** Tells a server its new roster: on its control port, or in its metadata if it has no route for that. */
+/**
+ * Tells a server its new roster: on its control port, or in its metadata if it has no route for that. It keeps at it
+ * for as long as the game has that roster.
+ */
 export function sendRosterHandler(env: Env): ErrandHandler {
   return sendRoster.handledBy((args): Conclusion => {
     const game = env.store.get(games, args.game_id);
     // A later change has its own errand.
     if (game?.state !== "ACTIVE" || game.roster_revision !== args.roster_revision) return DONE;
-    const tries = args.tries + 1;
-    if (deliver(env, game) || tries >= MOST_TRIES) return DONE;
-    return (tx) => sendRoster.post(env, tx, { ...args, tries }, backOff(tries, 250, 15 * SECOND));
+    const delivery = deliver(env, game);
+    if (delivery === "done") return DONE;
+    return (tx) => {
+      const latest = tx.get(games, args.game_id);
+      if (latest?.state !== "ACTIVE") return;
+      const { roster_revision } = latest;
+      const tries = args.tries + 1;
+      if (roster_revision === args.roster_revision) {
+        if (delivery !== "written") sendRoster.post(env, tx, { ...args, tries }, backOff(tries, 250, LONGEST_WAIT));
+      } else if (delivery !== "refused") {
+        // Metadata keeps the last write, and this one may have landed on top of the newer roster.
+        sendRoster.post(env, tx, { ...args, roster_revision, tries: 0 });
+      }
+    };
   });
 }
 
-function deliver(env: Env, game: Saved<Game>): boolean {
+function deliver(env: Env, game: Saved<Game>): "done" | "refused" | "written" | "maybe_written" {
   const { claim, server } = game;
-  if (!claim || !server) return true;
+  if (!claim || !server) return "done";
   const briefing = briefingOf(game);
   if (server.control_url !== undefined) {
     const reply = callServer(env, server.control_url, "/match/update", briefing);
-    if (isSuccess(reply)) return true;
-    if (reply.status !== 404 && reply.status !== 405) return false;
+    if (isSuccess(reply)) return "done";
+    if (reply.status !== 404 && reply.status !== 405) return "refused";
     // The answer may have been slow, and the server may have its next game by now.
-    if (env.store.get(games, game.game_id)?.state !== "ACTIVE") return true;
+    if (env.store.get(games, game.game_id)?.state !== "ACTIVE") return "done";
   }
   const metadata = { user_ids: briefing.user_ids, ...(server.control_url === undefined && briefingMetadata(game)) };
-  return !(probe(env, claim, metadata) instanceof OdinError);
+  const found = probe(env, claim, metadata);
+  if (!(found instanceof OdinError)) return "written";
+  return found.status === 0 || found.status >= 500 ? "maybe_written" : "refused";
 }

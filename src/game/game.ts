@@ -108,6 +108,8 @@ export interface Game {
   last_update?: { reason: UpdateReason; backfill_ticket_id?: string };
   /** Recent leavers, whom backfill must not bring back. */
   departed: string[];
+  /** A leaver's, once no seated player has any: see `typicalAttributes`. */
+  typical_attributes?: JsonObject;
   turn_order: string[];
   seed: number;
 

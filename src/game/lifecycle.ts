@@ -7,7 +7,7 @@ import { SECOND } from "../util/time.js";
 import { sendRoster } from "./briefing.js";
 import { postCallback } from "./callbacks.js";
 import { emitGameChange } from "./events.js";
-import { type Game, type GameReason, games, type Player } from "./game.js";
+import { type Game, type GameReason, games, type Player, seatOf } from "./game.js";
 import { players, updatePlayer } from "./players.js";
 import { GAME_NOTIFICATION, viewerOf } from "./view.js";
 
@@ -105,7 +105,12 @@ export function playersBeingPlaced(tx: Transaction, userIds: readonly string[]):
   tx.prefetch(players, userIds);
   const gameIds = userIds.map((userId) => tx.get(players, userId)?.game_id);
   tx.prefetch(games, gameIds);
-  return userIds.filter((_, index) => tx.get(games, gameIds[index])?.state === "PLACING");
+  return userIds.filter((userId, index) => {
+    const game = tx.get(games, gameIds[index]);
+    if (game?.state !== "PLACING") return false;
+    // Whoever has left a player-hosted game is free, unless their ticket still waits for its outcome.
+    return seatOf(game, userId) !== undefined || game.ticket_ids.includes(tx.get(players, userId)?.ticket_id ?? "");
+  });
 }
 
 export function requireNotBeingPlaced(tx: Transaction, userIds: readonly string[]): void {

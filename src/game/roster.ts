@@ -1,3 +1,4 @@
+import type { JsonObject } from "../util/json.js";
 import type { Millis } from "../util/time.js";
 import type { Game, Player, Seat, UpdateReason } from "./game.js";
 
@@ -27,12 +28,23 @@ export function withPlayers(
 export function withoutPlayers(game: Game, isGone: (seat: Seat) => boolean): Game {
   const gone = game.players.filter(isGone).map((seat) => seat.user_id);
   if (gone.length === 0) return game;
+  const players = game.players.filter((seat) => !gone.includes(seat.user_id));
   return {
     ...withUpdate(game, "ROSTER_CHANGED"),
-    players: game.players.filter((seat) => !gone.includes(seat.user_id)),
+    players,
+    typical_attributes: players.some(hasAttributes) ? undefined : typicalAttributes(game),
     turn_order: game.turn_order.filter((userId) => !gone.includes(userId)),
     departed: [...game.departed, ...gone].slice(-MOST_DEPARTED),
   };
+}
+
+function hasAttributes({ attributes }: Player): boolean {
+  return Object.keys(attributes).length > 0;
+}
+
+/** Players who joined without a ticket have no attributes, so backfill takes them to be like one who queued. */
+export function typicalAttributes(game: Game): JsonObject | undefined {
+  return game.players.find(hasAttributes)?.attributes ?? game.typical_attributes;
 }
 
 /** Applies a server's report of who is connected. Whoever is not keeps their seat until `until`. */

@@ -4,12 +4,14 @@ import { awaitIdle } from "../fleet/recall.js";
 import type { Transaction } from "../nakama/storage/transaction.js";
 import { steadySince } from "../nakama/workers/steadiness.js";
 import { Refusal } from "../util/errors.js";
+import { own } from "../util/json.js";
 import { closedObject, flag, listOf, textOf } from "../util/schema.js";
+import { quote } from "../util/spelling.js";
 import { type Millis, SECOND } from "../util/time.js";
 import { Briefing, briefingOf } from "./briefing.js";
 import { GAME_STATES, type Game, games, isLive } from "./game.js";
 import { closeGame, saveGame } from "./lifecycle.js";
-import { freeSeats, withConnected, withoutPlayers, withUpdate } from "./roster.js";
+import { freeSeats, typicalAttributes, withConnected, withoutPlayers, withUpdate } from "./roster.js";
 import { saveSeats, seatDeadline } from "./seats.js";
 
 /** What a game server may ask of us about its own game. */
@@ -60,6 +62,14 @@ export function backfill(env: Env, access: GameAccess, { stop }: v.InferOutput<t
     if (!queue)
       throw new Refusal("conflict", "only a game from a queue can be backfilled. Use odin_fleet_join for this one.");
     if (freeSeats(game) <= 0) throw new Refusal("no_capacity", "the game has no free seat. Report who has left first.");
+    const typical = typicalAttributes(game) ?? {};
+    const missing = queue.ruleSet.attributes.find((it) => (own(typical, it.name) ?? it.default) === undefined);
+    if (missing) {
+      throw new Refusal(
+        "conflict",
+        `the game's players lack the attribute ${quote(missing.name)}, which the rule set now needs. Give it a default.`,
+      );
+    }
     const now = env.now();
     const request = {
       ticket_id: env.crypto.uuid(),

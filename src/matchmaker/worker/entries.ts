@@ -1,6 +1,6 @@
 import type { Queue } from "../../config/settings.js";
 import type { Game } from "../../game/game.js";
-import { freeSeats } from "../../game/roster.js";
+import { freeSeats, typicalAttributes } from "../../game/roster.js";
 import { own } from "../../util/json.js";
 import { LATENCY_PREFIX } from "../properties.js";
 import { parseQuery } from "../query/index.js";
@@ -35,8 +35,7 @@ export function backfillEntryId(gameId: string): string {
 
 export function backfillEntry(game: Game, startedAt: number, { ruleSet, name }: Queue): Entry {
   const { city = "", country = "", continent = "" } = game.server?.place ?? {};
-  // Players who came by Join have no attributes, so they are taken to be like one who queued.
-  const typical = game.players.find((seat) => Object.keys(seat.attributes).length > 0)?.attributes ?? {};
+  const typical = typicalAttributes(game) ?? {};
   const players = game.players.map(({ user_id, team, attributes, latencies }) => ({
     userId: user_id,
     team,

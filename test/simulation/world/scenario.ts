@@ -16,6 +16,8 @@ export interface Scenario {
   pace: number;
   maxEmptySec?: number;
   fleet?: Partial<FleetConfig>;
+  /** In place of the usual ones. */
+  queues?: object;
   scaling?: { buffer: number; min: number; max: number; cool_down_seconds: number };
   /** Game servers do nothing by chance: nobody leaves, and no backfill is asked for. */
   isScripted?: boolean;
@@ -37,7 +39,7 @@ export const QUEUES = {
 };
 
 /** odin.json, with times short enough that a run meets every deadline. */
-export function configOf({ fleet, scaling }: Scenario) {
+export function configOf({ fleet, queues = QUEUES, scaling }: Scenario) {
   return {
     fleet: {
       placement_timeout_seconds: 10,
@@ -50,7 +52,7 @@ export function configOf({ fleet, scaling }: Scenario) {
       keep_seconds: 6,
       ...fleet,
     },
-    queues: QUEUES,
+    queues,
     scaling: scaling ? [{ deployment_id: DEPLOYMENT_ID, ...scaling }] : [],
   };
 }
