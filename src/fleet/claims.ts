@@ -18,7 +18,9 @@ export type Claim = { claim_id: string; since: Millis } & (
   /** The game is over, and the server has yet to say that it is idle. While `is_held`, only its recall may release it. */
   | { state: "ending"; game_id: string; is_held?: boolean }
   | { state: "set_aside"; game_id: string; reason: string }
-  | { state: "starting" | "stopping" }
+  | { state: "starting" }
+  /** With `is_deleted` an admin wants it stopped, whatever it is doing. */
+  | { state: "stopping"; is_deleted?: boolean }
 );
 
 /** ODIN has no reservation, so ours is one versioned write of this record. */

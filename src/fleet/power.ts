@@ -21,6 +21,8 @@ interface Start extends ClaimRef {
 interface Stop extends ClaimRef {
   /** Scaling stops only a server that is idle; an admin may stop any. */
   only_if_idle: boolean;
+  /** Until then ODIN may carry out an order to start, so a server that is down need not stay so. */
+  may_start_until?: Millis;
   /** `ordered`: ODIN may have taken an order to stop, and may carry it out at any time. */
   phase?: "ordered" | "down";
   /** What came of the orders so far. Once one was accepted, it stays so. */
@@ -95,6 +97,7 @@ function stopServer(env: Env, args: Stop): Conclusion {
   if (server instanceof OdinError)
     return server.status === 404 ? free : again({}, server.delayAfter(tries, LONGEST_WAIT));
   if (server.power === "stopped") {
+    if (answer === undefined && env.now() < (args.may_start_until ?? 0)) return again({});
     // So that its old `idle` is not trusted when somebody starts it by hand.
     if (stateOf(server) !== "stopped" && probe(env, args, { instance_state: "stopped" }) instanceof OdinError)
       return again({ phase: "down" });
@@ -104,9 +107,13 @@ function stopServer(env: Env, args: Stop): Conclusion {
   }
   if (phase === "down") return free;
   if (phase === undefined) {
-    if (args.only_if_idle && stateOf(server) !== "idle") return free;
-    // Stored before the order is sent, so that a crash cannot hide that it was.
-    return (tx) => stop.post(env, tx, { ...args, phase: "ordered", tries: 0 });
+    return (tx) => {
+      const claim = getClaim(tx, args);
+      const isDeleted = claim?.state === "stopping" && claim.is_deleted;
+      if (args.only_if_idle && !isDeleted && stateOf(server) !== "idle") free(tx);
+      // Stored before the order is sent, so that a crash cannot hide that it was.
+      else stop.post(env, tx, { ...args, phase: "ordered", tries: 0 });
+    };
   }
   const failure = attempt(() => OdinClient.forWorker(env).order(server_id, "stop"));
   if (!(failure instanceof OdinError)) return again({ answer: "accepted" });

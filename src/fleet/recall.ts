@@ -18,6 +18,8 @@ interface Recall extends ClaimRef {
   outcome: string;
   /** The server has accepted /match/finish once already. */
   told?: boolean;
+  /** We wiped its `instance_state` for a restart that ODIN then refused. */
+  is_restart_refused?: boolean;
   odin_failures?: number;
 }
 
@@ -57,12 +59,12 @@ export function recallHandler(env: Env): ErrandHandler {
     if (server instanceof OdinError) return afterOdinError(env, args, server);
     const free: Conclusion = (tx) => release(env, tx, args);
     if (server.power !== "running") return free;
-    if (use.claim?.state === "set_aside" && use.failures >= (env.settings.fleet.restart_after_failures ?? Infinity)) {
-      return restart(env, args);
-    }
+    const keepsFailing = use.failures >= (env.settings.fleet.restart_after_failures ?? Infinity);
+    if (use.claim?.state === "set_aside" && keepsFailing && !args.is_restart_refused) return restart(env, args);
     // Idle, or busy with somebody else's game: either way nothing of ours is left on it.
     const { match_id } = server.instance.metadata;
-    if (stateOf(server) !== "occupied" || (match_id && match_id !== args.game_id)) return free;
+    const isMarked = stateOf(server) === "occupied" || (stateOf(server) === "starting" && args.is_restart_refused);
+    if (!isMarked || (match_id && match_id !== args.game_id)) return free;
     return env.store.transact((tx) => hold(env, tx, args, true)) ? finishGame(env, args, server) : DONE;
   });
 }
@@ -90,8 +92,13 @@ function finishGame(env: Env, args: Recall, { control_url }: Server): Conclusion
 
 function restart(env: Env, args: Recall): Conclusion {
   const server = probe(env, args, { instance_state: "starting", match_id: "", user_ids: [] });
-  const failure =
-    server instanceof OdinError ? server : attempt(() => OdinClient.forWorker(env).order(args.server_id, "restart"));
+  if (server instanceof OdinError) return afterOdinError(env, args, server);
+  const failure = attempt(() => OdinClient.forWorker(env).order(args.server_id, "restart"));
+  // A 409 may mean that an earlier order, whose reply was lost, is being carried out.
+  if (failure instanceof OdinError && !failure.isTransient && failure.status !== 409) {
+    env.log.error(`A server could not be restarted: ${failure.message}`, { server_id: args.server_id });
+    return (tx) => recall.post(env, tx, { ...args, is_restart_refused: true });
+  }
   if (failure instanceof OdinError) return afterOdinError(env, args, failure);
   return (tx) => {
     if (!getClaim(tx, args)) return;

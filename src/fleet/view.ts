@@ -3,7 +3,7 @@ import type { Feed } from "../nakama/storage/feed.js";
 import { steadySince } from "../nakama/workers/steadiness.js";
 import { Agenda } from "../util/agenda.js";
 import { SECOND } from "../util/time.js";
-import { type ClaimRef, claims, NEVER_USED, type ServerUse } from "./claims.js";
+import { type Claim, type ClaimRef, claims, NEVER_USED, type ServerUse } from "./claims.js";
 import { doubtTime, PATIENCE } from "./evidence.js";
 import { IdleServers } from "./idle-servers.js";
 import { type ListedServer, servers } from "./server.js";
@@ -68,9 +68,21 @@ export class FleetView {
     return this.doubts.takeDue(now).flatMap((server_id) => {
       const { claim } = this.useOf(server_id);
       if (!claim) return [];
-      this.doubts.set(server_id, now + PATIENCE);
-      return [{ server_id, claim_id: claim.claim_id }];
+      const waits = this.awaitsReading(server_id, claim);
+      this.doubts.set(server_id, now + (waits ? SECOND : PATIENCE));
+      return waits ? [] : [{ server_id, claim_id: claim.claim_id }];
     });
+  }
+
+  /**
+   * A list from before a claim still says `idle`. Under a limit on requests, asking about every such claim would leave
+   * no turn for the reading that ends the doubt.
+   */
+  private awaitsReading(id: string, { claim_id, since }: Claim): boolean {
+    if (this.env.settings.fleet.api_requests_per_second === undefined) return false;
+    const listed = this.servers.get(id);
+    const knowsNothing = listed?.power === "running" && listed.instance.metadata.claim_id !== claim_id;
+    return knowsNothing && (this.state?.refreshed_at ?? 0) < since + PATIENCE;
   }
 
   /** Works out again whether a server is idle and whether its claim is in doubt. */

@@ -21,6 +21,7 @@ import {
   userId,
 } from "../util/schema.js";
 import { quote, suggestName } from "../util/spelling.js";
+import { SECOND } from "../util/time.js";
 import { type Game, games, isLive, seatOf } from "./game.js";
 import { LatencyMap, latency, location } from "./latencies.js";
 import { closeGame, draftGame, openGame, pointToGame, takePlayers } from "./lifecycle.js";
@@ -179,20 +180,29 @@ export function deleteInstance(env: Env, { id, force }: v.InferOutput<typeof Del
   const server = toServer(env, OdinClient.forRpc(env).getServer(id));
   env.store.transact((tx) => {
     const { claim } = getUse(tx, id);
-    if (claim?.state === "stopping") return;
+    const stopping = claim?.state === "stopping" ? claim : undefined;
+    if (stopping?.is_deleted) return;
     const game =
       claim?.state === "playing" || claim?.state === "handing_over" ? tx.get(games, claim.game_id) : undefined;
-    const isOccupied = game ? isLive(game) : !claim && server.power === "running" && stateOf(server) === "occupied";
+    const saysOccupied = server.power === "running" && stateOf(server) === "occupied";
+    const isOccupied = game ? isLive(game) : saysOccupied && (!claim || stopping !== undefined);
     if (isOccupied && !force) {
       throw new Refusal(
         "conflict",
         `server ${id} is occupied. Drain it and wait, or pass "force": true to end its game.`,
       );
     }
+    if (stopping) {
+      // Scaling's errand goes on, since its order may be on its way.
+      updateUse(env, tx, id, { claim: { ...stopping, is_deleted: true } });
+      return;
+    }
     if (game && isLive(game)) closeGame(env, tx, game, "deleted");
+    const may_start_until =
+      claim?.state === "starting" ? claim.since + env.settings.fleet.start_timeout_seconds * SECOND : undefined;
     const claim_id = env.crypto.uuid();
-    updateUse(env, tx, id, { claim: { state: "stopping", claim_id, since: env.now() } });
-    stop.post(env, tx, { server_id: id, claim_id, only_if_idle: false, phase: "ordered" });
+    updateUse(env, tx, id, { claim: { state: "stopping", claim_id, since: env.now(), is_deleted: true } });
+    stop.post(env, tx, { server_id: id, claim_id, only_if_idle: false, phase: "ordered", may_start_until });
   });
   return {};
 }

@@ -1,6 +1,6 @@
 import { beforeAll, expect, test } from "vitest";
 import { play } from "./run.js";
-import { create, PROMPT, playerOf } from "./script.js";
+import { create, PROMPT, playerOf, until } from "./script.js";
 import { buildCore, type Core } from "./world/core.js";
 import { scripted } from "./world/scenario.js";
 import { World } from "./world/world.js";
@@ -102,4 +102,81 @@ test("a server can be drained while ODIN is down, unless it was never listed", (
     world.admin("odin_fleet_drain", { id: "1", drain: false });
     world.faults.odinRefusal = () => undefined;
   });
+});
+
+test.each(["guide", "sdk"])("a %s server whose restart is forbidden comes back into use", (kind) => {
+  const fleet = { restart_after_failures: 1, placement_timeout_seconds: 30 };
+  const { trace } = play(core, scripted({ servers: [kind], fleet }), (world) => {
+    world.faults.fateOfRequest = ({ url }) => {
+      world.faults.odinRefusal = () => (url.endsWith("/restart") ? { code: 403 } : undefined);
+      return PROMPT;
+    };
+    world.odin.present[0].program.refusesUntil = world.clock.now + 500;
+    const id = create(world);
+    until(world, () => stateOf(world, id) !== "PLACING");
+    expect(stateOf(world, id)).toBe("ACTIVE");
+  });
+  expect(trace.join("\n")).toMatch(/could not be restarted.*403/);
+});
+
+test("a server that is deleted while its order to start is pending ends up stopped", () => {
+  play(core, scripted({ scaling: { buffer: 0, min: 0, max: 1, cool_down_seconds: 0 } }), (world) => {
+    const [machine] = world.odin.present;
+    until(world, () => machine.status === "stopped" && !world.referee.ledger.useOf("1").claim);
+    world.faults.orderDelay = () => 3000;
+    create(world);
+    until(world, () => world.referee.ledger.useOf("1").started);
+    world.admin("odin_fleet_drain", { id: "1" });
+    world.admin("odin_fleet_delete", { id: "1" });
+    world.run(15_000);
+    expect(machine.status).toBe("stopped");
+  });
+});
+
+test("a delete holds when scaling has claimed the server, and then finds it not idle", () => {
+  play(core, scripted({ scaling: { buffer: 0, min: 0, max: 1, cool_down_seconds: 5 } }), (world) => {
+    const [machine] = world.odin.present;
+    until(world, () => world.referee.ledger.useOf("1")?.claim);
+    machine.write({ ...machine.metadata, instance_state: "occupied" });
+    world.faults.fateOfRequest = ({ method }) => (method === "patch" ? { there: 5, back: 300 } : PROMPT);
+    expect(world.admin("odin_fleet_delete", { id: "1" }).error).toMatch(/^conflict/);
+    expect(world.admin("odin_fleet_delete", { id: "1", force: true }).value).toEqual({});
+    world.run(10_000);
+    expect(machine.status).toBe("stopped");
+  });
+});
+
+test("questions about claims that an old list puts in doubt leave room under the limit for a new list", () => {
+  const fleet = { api_requests_per_second: 2, placement_timeout_seconds: 30 };
+  const servers = Array(13).fill("portless");
+  play(core, scripted({ servers, gameTime: [70_000, 70_000], fleet }), (world) => {
+    for (let index = 0; index < 12; index++) create(world, index);
+    world.run(45_000);
+    const late = create(world, 12);
+    world.run(3000);
+    expect(stateOf(world, late)).toBe("ACTIVE");
+  });
+});
+
+test.each([
+  ["after", [409, 402]],
+  ["before", [402, 409]],
+])("a 402 just %s another refusal is logged, and holds growth off", (_, codes) => {
+  const scaling = { buffer: 0, min: 0, max: 2, cool_down_seconds: 0 };
+  const { trace } = play(core, scripted({ servers: ["guide", "guide"], scaling }), (world) => {
+    const { odin, faults, referee } = world;
+    until(world, () => odin.present.every(({ id, status }) => status === "stopped" && !referee.ledger.useOf(id).claim));
+    const left = [...codes];
+    faults.fateOfRequest = ({ url }) => {
+      const code = url.endsWith("/start") ? left.shift() : undefined;
+      faults.odinRefusal = () => code && { code };
+      return { there: 0, back: 5 };
+    };
+    for (const index of [0, 1]) create(world, index);
+    world.run(11_000);
+    create(world, 2);
+    world.run(5000);
+    expect([left, odin.present.map(({ status }) => status)]).toEqual([[], ["stopped", "stopped"]]);
+  });
+  expect(trace.join("\n")).toMatch(/Scaling cannot add servers.*402/);
 });

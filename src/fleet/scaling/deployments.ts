@@ -22,7 +22,7 @@ export interface Scaling {
   /** Since when there have been more idle servers than wanted, without a break. */
   surplus_since?: Millis;
   /** ODIN said no to more servers. We do not ask again before `retry_at`. */
-  refusal?: { message: string; at: Millis; retry_at: Millis };
+  refusal?: { message: string; status?: number; at: Millis; retry_at: Millis };
   /** The latest few, newest last, for admins to see. */
   decisions?: Decision[];
 }
@@ -73,11 +73,15 @@ export function noteDecision(env: Env, tx: Transaction, deployment_id: number, d
 export function noteRefusal(env: Env, tx: Transaction, deploymentId: number, { message, status }: OdinError): void {
   const now = env.now();
   const before = tx.get(scalings, String(deploymentId))?.refusal;
-  const isRepeat = before !== undefined && now < before.retry_at + REFUSAL_WAIT;
+  tx.afterCommit(() => env.metrics.count("scaling_refusals_total", {}));
+  // Orders that were under way together may be refused one by one, and none may cut the wait after a 402 short.
+  if (before?.status === 402 && status !== 402 && now < before.retry_at) return;
+  const isRepeat = before?.status === status && now < before.retry_at + REFUSAL_WAIT;
   // Any refusal but the plan's is likely to pass, as when the deployment is still busy with its last change.
   const wait = status === 402 ? REFUSAL_WAIT : 10 * SECOND;
-  updateScaling(tx, deploymentId, { refusal: { message, at: isRepeat ? before.at : now, retry_at: now + wait } });
-  tx.afterCommit(() => env.metrics.count("scaling_refusals_total", {}));
+  updateScaling(tx, deploymentId, {
+    refusal: { message, status, at: isRepeat ? before.at : now, retry_at: now + wait },
+  });
   if (isRepeat) return;
   emit(env, tx, () => ({ type: "ScalingRefused", detail: { deployment_id: deploymentId, message } }));
   tx.afterCommit(() =>
