@@ -1,7 +1,14 @@
 import { expect, it } from "vitest";
-import { smallestTeam, withAutoBackfill, withConnected, withoutPlayers, withPlayers } from "./roster.js";
+import {
+  smallestTeam,
+  typicalAttributes,
+  withAutoBackfill,
+  withConnected,
+  withoutPlayers,
+  withPlayers,
+} from "./roster.js";
 
-const seat = (user_id, more = {}) => ({ user_id, team: "red", status: "reserved", ...more });
+const seat = (user_id, more = {}) => ({ user_id, team: "red", attributes: {}, status: "reserved", ...more });
 const backfill = { ticket_id: "old", started_at: 0 };
 const gameOf = (players, more = {}) => ({
   players,
@@ -18,7 +25,7 @@ it.each([
   ["MATCHMAKING_DATA_UPDATED", undefined, "old"],
 ])("a newcomer by %s takes the last turn, and only a backfill ends the request", (reason, open, ended) => {
   const game = gameOf([seat("ann")], { backfill, departed: ["bob"] });
-  expect(withPlayers(game, [{ user_id: "bob", team: "red" }], 50, reason)).toMatchObject({
+  expect(withPlayers(game, [{ user_id: "bob", team: "red", attributes: {} }], 50, reason)).toMatchObject({
     players: [seat("ann"), seat("bob", { until: 50 })],
     turn_order: ["ann", "bob"],
     departed: [],
@@ -37,6 +44,12 @@ it("a leaver loses seat and turn, and is remembered; with no leaver the game is 
     roster_revision: 2,
   });
   expect(withoutPlayers(game, () => false)).toBe(game);
+});
+
+it("the attributes of a player who queued stand for those who joined, however many leave", () => {
+  let game = gameOf([seat("ann"), seat("bob", { attributes: { skill: 5 } }), seat("cat")]);
+  for (const leaver of ["bob", "ann"]) game = withoutPlayers(game, ({ user_id }) => user_id === leaver);
+  expect(typicalAttributes(game)).toEqual({ skill: 5 });
 });
 
 it.each([
