@@ -17,7 +17,7 @@ export function compileRule(rule: Rule, unfinished = false): Miss {
   if (rule.type === "batchDistance") return compileBatchDistance(rule);
   if (rule.type === "latency") return (lineup) => (allowedLocations(rule, lineup).length > 0 ? 0 : 1);
   const misses = rule.measurements.map((measurement) => {
-    if (rule.type === "collection") return compileCollection(rule, measurement);
+    if (rule.type === "collection") return compileCollection(rule, measurement, unfinished);
     if (rule.type === "distance") return compilePairs(measurement, rule.reference, distanceMiss(rule), noValue);
     if (!rule.reference) return compileLikeness(rule, measurement, noValue);
     const computed = measurement.kind === "call" || rule.reference.kind === "call";
@@ -116,7 +116,11 @@ function compileLikeness({ operation }: Comparison, measurement: Expression, noV
   };
 }
 
-function compileCollection({ operation, reference, min, max }: Collection, measurement: Expression): Miss {
+function compileCollection(
+  { operation, reference, min, max }: Collection,
+  measurement: Expression,
+  unfinished: boolean,
+): Miss {
   // A group is what is counted together: the lists, or plain strings, of one team or of all players.
   const groups = compileParts(measurement, measurement.lists ? 2 : 1);
   const references = reference ? compileParts(reference, operation === "contains" ? 0 : 1) : () => [];
@@ -124,7 +128,7 @@ function compileCollection({ operation, reference, min, max }: Collection, measu
 
   const groupMiss = (lists: List, against: List, meter: Lineup["meter"]): number => {
     meter.work += 4 + lists.length * (against.length + 1);
-    if (operation === "intersection") return missOf(commonItems(lists).length);
+    if (operation === "intersection") return unfinished && lists.length === 0 ? 0 : missOf(commonItems(lists).length);
     let miss = 0;
     for (let r = 0, wanted = against[0]; wanted !== undefined; wanted = against[++r]) {
       const items = operation === "contains" ? undefined : new Set(asList(wanted));

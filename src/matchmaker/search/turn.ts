@@ -52,7 +52,7 @@ export function mayHaveElders({ bucket, readySince }: Ticket): boolean {
 export function* takeTurn(turn: Turn): Task<Outcome> {
   const { anchor, grounds, now, meter } = turn;
   // Without elders, the pool has already tried the short cut.
-  const own = yield* mayHaveElders(anchor) ? searchFor(turn, anchor) : searchInGeneral(turn, anchor);
+  const own = yield* mayHaveElders(anchor) ? searchFor(turn, anchor) : searchInGeneral(turn, anchor, []);
   if (typeof own === "string" || anchor.entry.backfill || !mayHaveElders(anchor)) return own;
   let searches = ELDERS_SEARCHED;
   for (const elder of eldersOf(grounds.catalog.plan, anchor, own)) {
@@ -61,7 +61,7 @@ export function* takeTurn(turn: Turn): Task<Outcome> {
     if (elder.gone || !elder.parking) continue;
     if (!member && (searches === 0 || obstacleBetween(grounds, anchor, elder, now, meter) !== undefined)) continue;
     elder.parking.searchedSince = turn.since;
-    const outcome = yield* searchFor(turn, elder);
+    const outcome = yield* searchFor(turn, elder, own.tickets);
     if (typeof outcome !== "string") return outcome;
     if (member) break;
     if (outcome !== "none") elder.parking.wastedTurns++;
@@ -70,13 +70,13 @@ export function* takeTurn(turn: Turn): Task<Outcome> {
   return own;
 }
 
-export function* searchFor(turn: Turn, ticket: Ticket): Task<Outcome> {
+export function* searchFor(turn: Turn, ticket: Ticket, leads: readonly Ticket[] = []): Task<Outcome> {
   const { grounds, now, meter } = turn;
   const pair = allowsShortCut(grounds.catalog.plan) ? findPair(grounds, ticket, now, meter) : "unknown";
-  return pair === "unknown" ? yield* searchInGeneral(turn, ticket) : pair;
+  return pair === "unknown" ? yield* searchInGeneral(turn, ticket, leads) : pair;
 }
 
-function* searchInGeneral(turn: Turn, ticket: Ticket): Task<Outcome> {
+function* searchInGeneral(turn: Turn, ticket: Ticket, leads: readonly Ticket[]): Task<Outcome> {
   const { grounds, now, effort, meter } = turn;
   const { catalog } = grounds;
   if (!ticket.bucket) return "unknown";
@@ -85,7 +85,18 @@ function* searchInGeneral(turn: Turn, ticket: Ticket): Task<Outcome> {
   for (const bucket of ticket.bucket === catalog.deserted ? catalog.buckets.values() : [ticket.bucket]) {
     if (due(meter, 30 + 10 * anchor.size)) yield;
     const oldest = Math.min(turn.oldestQueued, bucket.parked.first?.key ?? Infinity);
-    const hunt: Hunt = { grounds, bucket, anchor, now, oldest, effort, meter, cutShort: false, scanCutShort: false };
+    const hunt: Hunt = {
+      grounds,
+      bucket,
+      anchor,
+      now,
+      oldest,
+      leads,
+      effort,
+      meter,
+      cutShort: false,
+      scanCutShort: false,
+    };
     const found = yield* find(hunt);
     if (found) {
       if (due(meter, found.members.length * (8 + (found.locations?.length ?? 0)))) yield;

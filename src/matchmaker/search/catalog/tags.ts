@@ -39,10 +39,10 @@ export function tagsOf(plan: Plan, profile: Profile): string[] {
   return tags;
 }
 
-/** The items of a string list that all of the ticket's players hold. */
-export function itemsOf({ players }: Profile, attribute: string): string[] {
-  const lists = players.map(({ attributes }) => attributes[attribute]).map((list) => (Array.isArray(list) ? list : []));
-  return commonItems(lists).map(String);
+/** The items of a string list that all of the ticket's players hold. A plain value is a list of one. */
+export function itemsOf({ players }: Pick<Profile, "players">, attribute: string): string[] {
+  const values = players.map(({ attributes }) => attributes[attribute] ?? []);
+  return commonItems(values.map((value) => (Array.isArray(value) ? value : String(value)))).map(String);
 }
 
 export function fastestOf(profile: Profile): string | undefined {

@@ -2,6 +2,7 @@
 import type { Player } from "../../rules/lineup.js";
 import type { Team } from "../../rules/model.js";
 import type { Profile } from "../catalog/profile.js";
+import { itemsOf } from "../catalog/tags.js";
 import { due, type Task } from "../meter.js";
 import { givesUp, type Seating, type Trial } from "./hunt.js";
 
@@ -107,12 +108,19 @@ export class Dealer {
   private bestSide(member: Profile, tried: readonly Side[]): Side | undefined {
     const { sides } = this;
     const { twins } = this.trial.stage;
+    const { kinship } = this.trial.branch;
+    const items = kinship?.alike ? itemsOf(member, kinship.attribute) : undefined;
     let best: Side | undefined;
     let bestScore = 0;
     for (let at = 0, side = sides[0]; side; side = sides[++at]) {
       const size = side.players.length;
       if (size + member.size > side.max) continue;
-      const score = side.max - size + (size < side.min ? 1000 : 0);
+      let score = side.max - size + (size < side.min ? 1000 : 0);
+      // Where team-mates share a value, spreading one over the teams leaves no team for the other values.
+      if (kinship && items && size > 0) {
+        this.trial.hunt.meter.work += 4 + size * items.length;
+        if (itemsOf(side, kinship.attribute).some((item) => items.includes(item))) score += 2000;
+      }
       if (best && (score < bestScore || (score === bestScore && side.strength >= best.strength))) continue;
       // Of several empty teams that no rule tells apart, only the first needs trying.
       if (tried.includes(side) || (size === 0 && sides[twins[at] ?? -1]?.players.length === 0)) continue;

@@ -5,8 +5,9 @@ import { due, type Task } from "../meter.js";
 import { type StagePlan, stageAt } from "../plan/plan.js";
 import { TEAM_SIZES } from "../tally.js";
 import { Draft } from "./draft.js";
-import { newest, type Shortlist, shortlist } from "./gather.js";
+import { leads, newest, type Shortlist, shortlist, type Wanted } from "./gather.js";
 import { type Found, HASTY, type Hunt, type Trial } from "./hunt.js";
+import { lacksKin, pickKindred } from "./kindred.js";
 import { type Preference, preferenceOf } from "./preference.js";
 import { headcountQuotas } from "./quotas.js";
 import { pickGreedily, pickThoroughly } from "./roster.js";
@@ -92,7 +93,8 @@ function* attempt(
   }
 
   const draft = new Draft(branch, location, headcountQuotas(stage, branch, fewest, most), meter);
-  const obstacle = draft.obstacle(anchor);
+  const kinship = anchor.seats ? undefined : branch.kinship;
+  const obstacle = draft.obstacle(anchor) ?? (kinship && lacksKin(trial, kinship) ? kinship.rule : undefined);
   if (obstacle !== undefined) {
     grounds.tally.note(obstacle, false);
     return undefined;
@@ -102,6 +104,23 @@ function* attempt(
   const seats = most - anchor.size;
   const wanted = { draft, groups, seats, preference };
   const window = Math.ceil(Math.max(effort.window, effort.perSeat * seats, preference.ranked ? SORTED_BATCH : 0));
+  const guided = kinship && seats > 0 && !grounds.exhaustive();
+  const kindred = guided ? yield* pickKindred(trial, kinship, wanted, window, fewest) : undefined;
+  if (kindred?.size === most) return kindred;
+  return (yield* pickNearest(trial, wanted, window, kindred ? kindred.size + 1 : fewest, seen)) ?? kindred;
+}
+
+function* pickNearest(
+  trial: Trial,
+  wanted: Wanted,
+  window: number,
+  fewest: number,
+  seen: Set<string>,
+): Task<Found | undefined> {
+  const { hunt, stage, branch } = trial;
+  const { effort, meter } = hunt;
+  const { draft, seats, preference } = wanted;
+  const most = hunt.anchor.size + seats;
   let list: Shortlist | undefined = seats === 0 ? { candidates: [], complete: true } : undefined;
   // In a crowd, the nearest few nearly always make a full match.
   if (!list && !preference.ranked && hunt.bucket.tickets > window && effort !== HASTY) {
@@ -128,6 +147,9 @@ function* attempt(
   if (larger > reachable) return found;
   const best = (yield* pickThoroughly(trial, candidates, larger, reachable, trial.steps / (found ? 4 : 2))) ?? found;
   if (best || !hunt.cutShort) return best;
+  // The anchor may be able to take the place of one ticket in the match that is known.
+  if (hunt.leads.length > 0)
+    return yield* pickThoroughly(trial, yield* leads(trial, wanted), fewest, most, trial.steps);
   // Tickets that nobody can use pile up, and can crowd all others off a shortlist. The newest are least likely such.
   return yield* pickGreedily(trial, yield* newest(trial, wanted, 2 * seats), fewest, most, 0);
 }

@@ -43,7 +43,9 @@ export function* shortlist(trial: Trial, wanted: Wanted, count: number): Task<Sh
     scarce.push(...found.candidates);
   }
   const found = yield* nearest(trial, wanted, wanted.groups, count);
-  if (found.complete || scarce.length === 0) return found;
+  if (found.complete) return found;
+  if (trial.hunt.leads.length > 0) scarce.push(...(yield* leads(trial, wanted)));
+  if (scarce.length === 0) return found;
   const listed = new Set(found.candidates);
   for (const candidate of scarce) {
     if (due(meter, 8)) yield;
@@ -53,7 +55,7 @@ export function* shortlist(trial: Trial, wanted: Wanted, count: number): Task<Sh
   return found;
 }
 
-function* nearest(trial: Trial, wanted: Wanted, groups: readonly Group[], count: number): Task<Shortlist> {
+export function* nearest(trial: Trial, wanted: Wanted, groups: readonly Group[], count: number): Task<Shortlist> {
   const { hunt, branch } = trial;
   const { anchor, bucket, grounds, meter } = hunt;
   const { scan } = hunt.effort;
@@ -97,6 +99,19 @@ function* nearest(trial: Trial, wanted: Wanted, groups: readonly Group[], count:
   }
   if (branch.radiusRule !== undefined && (walk.up || walk.down)) grounds.tally.note(branch.radiusRule, false);
   return { candidates, complete: true };
+}
+
+/** The hunt's leads that are candidates, the most wanted first. */
+export function* leads(trial: Trial, wanted: Wanted): Task<Profile[]> {
+  const { meter } = trial.hunt;
+  const isEligible = eligibility(trial, wanted.groups);
+  const candidates: Profile[] = [];
+  for (const ticket of trial.hunt.leads) {
+    if (due(meter, 3)) yield;
+    const candidate = isEligible(ticket) && admit(trial, wanted, ticket);
+    if (candidate) meter.work += rank(candidates, candidate, wanted.preference);
+  }
+  return candidates;
 }
 
 /** The candidates that were parked last, the newest first. */

@@ -2,7 +2,7 @@ import type { Millis } from "../../../util/time.js";
 import type { Locations } from "../../rules/locations.js";
 import type { Catalog } from "../catalog/catalog.js";
 import type { Profile } from "../catalog/profile.js";
-import type { Bucket } from "../catalog/ticket.js";
+import type { Bucket, Ticket } from "../catalog/ticket.js";
 import type { Meter } from "../meter.js";
 import type { BranchPlan, StagePlan } from "../plan/plan.js";
 import type { Tally } from "../tally.js";
@@ -41,6 +41,8 @@ export interface Hunt {
   readonly now: Millis;
   /** No ticket that this search has to consider started earlier. */
   readonly oldest: Millis;
+  /** The tickets of a match that a younger anchor has found. However far off they are, this one gets to try them. */
+  readonly leads: readonly Ticket[];
   readonly effort: Effort;
   readonly meter: Meter;
   /** Set once anything is left untried. A search that fails without it has proved that there is no match. */

@@ -39,7 +39,17 @@ export function chooseAxis(
     ...nearnessRules(ruleSet)
       .flatMap((rule) => pathOf(rule.reference)?.attribute ?? [])
       .map(averaged),
+    ...boundedStatistics(ruleSet).map(averaged),
   ].find(usable);
+}
+
+/** Attributes whose mean or deviation has a fixed bound. Where any tickets meet it, some neighbours nearly always do. */
+function boundedStatistics(ruleSet: RuleSet): string[] {
+  return ruleSet.stages[0].rules
+    .flatMap(plainRules)
+    .flatMap((rule) => (rule.type === "comparison" && rule.reference?.kind === "literal" ? rule.measurements : []))
+    .filter((it) => it.kind === "call" && (it.name === "avg" || it.name === "stddev"))
+    .flatMap((it) => pathOf(it)?.attribute ?? []);
 }
 
 /** The attribute whose team means should be even: the algorithm's, or one that a rule compares between teams. */

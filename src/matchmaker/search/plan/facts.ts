@@ -163,7 +163,7 @@ function lastingPart(rule: MeasuringRule, measurement: Expression, teams: readon
   const { reference } = rule;
   if (rule.type === "collection") {
     if (measurement.kind !== "path" || rule.operation === "contains" || reference?.kind === "literal") return undefined;
-    if (!reference) return measurement.everyone && rule.min > 0 ? { ...rule, max: Infinity } : undefined;
+    if (!reference) return rule.min > 0 ? { ...rule, max: Infinity } : undefined;
     const path = pathOf(reference);
     if (reference.kind === "path" || (reference.name === "flatten" && reference.argument === path)) {
       return rule.max < Infinity ? { ...rule, min: 0 } : undefined;

@@ -14,12 +14,15 @@ import {
   readsTeams,
 } from "./branches.js";
 import type { Column, Headcount, Spread, Trait } from "./facts.js";
+import { compileKinship, type Kinship, kinshipsOf } from "./kinship.js";
 
 export interface BranchPlan extends Pick<Branch, "commonLists" | "latencies"> {
   readonly teams: readonly Team[];
   /** `column` and `trait` are positions in the plan's lists, and in each profile's. */
   readonly spreads: readonly { readonly rule: string; readonly column: number; readonly width: number }[];
   readonly headcounts: readonly (Omit<Headcount, "trait"> & { readonly trait: number })[];
+  /** The one that candidates are chosen by, if there are any. */
+  readonly kinship: Kinship | undefined;
   /** How far along the axis a member of a match can be from another. */
   readonly radius: number;
   readonly radiusRule: string | undefined;
@@ -64,6 +67,7 @@ export interface Plan {
   readonly radius: number;
   readonly columns: readonly Column[];
   readonly traits: readonly Trait[];
+  /** The attributes of which a match, or each team, has an item in common. */
   readonly commonLists: readonly string[];
   /** The highest latency that any rule ever allows, if there is such a rule. */
   readonly latencyCeiling: number | undefined;
@@ -89,8 +93,13 @@ export function makePlan(ruleSet: RuleSet): Plan {
     const covered = branch.spreads.filter((it) => it.exact && (parted(it) || numeric(it))).map((it) => it.rule);
     const open = branch.rules.filter((rule) => !covered.includes(rule));
     const roster = [...new Set([...stage.rules, ...branch.rules])].filter((it) => !readsTeams(it) && !readsLatency(it));
+    const kinships = kinshipsOf(branch.rules, stage.teams);
+    const dealable = kinships
+      .filter((it) => !it.lists)
+      .map((it) => ({ rule: it.rule, miss: compileKinship(it, stage.teams) }));
     return {
       teams: stage.teams,
+      kinship: kinships.find((it) => it.alike) ?? kinships[0],
       commonLists: branch.commonLists,
       latencies: branch.latencies,
       spreads: branch.spreads
@@ -103,8 +112,8 @@ export function makePlan(ruleSet: RuleSet): Plan {
         open.filter((rule) => rule.type !== "latency"),
         stage.teams,
         false,
-      ),
-      lastingAnywhere: lastingChecksOf(open, stage.teams, false),
+      ).concat(dealable),
+      lastingAnywhere: lastingChecksOf(open, stage.teams, false).concat(dealable),
       lastingInTeams: lastingChecksOf(open, stage.teams, true),
       rosterChecks: checksOf(roster),
       sizeChecks: checksOf(branch.rules.filter(readsOnlySizes)),
@@ -144,6 +153,9 @@ export function makePlan(ruleSet: RuleSet): Plan {
   const ceilings = ruleSet.stages
     .flatMap((stage) => stage.rules.flatMap(plainRules))
     .flatMap((rule) => (rule.type === "latency" ? [rule.maxLatency] : []));
+  const shared = stages
+    .flatMap((stage) => stage.branches)
+    .flatMap(({ commonLists, kinship }) => [commonLists[0] ?? [], kinship?.alike ? kinship : []].flat());
   return {
     ruleSet,
     stages,
@@ -152,7 +164,7 @@ export function makePlan(ruleSet: RuleSet): Plan {
     radius: Math.max(...stages.map((stage) => stage.radius)),
     columns: columns.items,
     traits: traits.items,
-    commonLists: [...new Set(all.flatMap((branch) => branch.commonLists[0]?.attribute ?? []))],
+    commonLists: [...new Set(shared.map((it) => it.attribute))],
     latencyCeiling: ceilings.length > 0 ? ceilings.reduce((a, b) => Math.max(a, b)) : undefined,
     balanceBy: balancedAttribute(ruleSet),
     pairs: stages.every(
