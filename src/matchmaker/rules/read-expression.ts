@@ -25,6 +25,9 @@ const FUNCTIONS: readonly FunctionName[] = [
   "set_intersection",
 ];
 
+/** Other words for `avg`, which no comparison of spellings would lead to it. */
+const AVERAGE = /^(mean|average)$/i;
+
 const MOST_CALLS = 16;
 
 /** Tells a `referenceValue` that is an expression from one that is plain text, such as "Capture (5v5)". */
@@ -41,7 +44,10 @@ export function readExpression(part: Part, scope: Scope, sharing?: SharedList["a
   for (let call = /^(\w+)\s*\((.*)$/s.exec(rest); call; call = /^(\w+)\s*\((.*)$/s.exec(rest)) {
     const [, written = "", inside = ""] = call;
     const name = FUNCTIONS.find((known) => known === written);
-    if (!name) return part.fail(`calls an unknown function, ${quote(written)}. ${suggestName(written, FUNCTIONS)}`);
+    if (!name) {
+      const hint = suggestName(AVERAGE.test(written) ? "avg" : written, FUNCTIONS);
+      return part.fail(`calls an unknown function, ${quote(written)}. ${hint}`);
+    }
     if (!inside.endsWith(")")) part.fail(`must end with the ")" of ${name}(…). Expressions have no arithmetic.`);
     if (calls.push(name) > MOST_CALLS) part.fail(`nests more than ${MOST_CALLS} functions.`);
     rest = inside.slice(0, -1).trim();
