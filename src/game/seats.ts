@@ -1,12 +1,12 @@
 import type { Env } from "../env.js";
-import { getClaim, updateUse } from "../fleet/claims.js";
+import { getClaim, getUse, updateUse } from "../fleet/claims.js";
 import { awaitIdle } from "../fleet/recall.js";
 import type { Saved } from "../nakama/storage/collection.js";
 import type { Transaction } from "../nakama/storage/transaction.js";
 import { type Millis, SECOND } from "../util/time.js";
 import type { Game, Player } from "./game.js";
 import { closeGame, pointToGame, saveGame } from "./lifecycle.js";
-import { withAutoBackfill, withPlayers } from "./roster.js";
+import { withAutoBackfill, withPlayers, withUpdate } from "./roster.js";
 
 export function seatDeadline(env: Env): Millis {
   return env.now() + env.settings.fleet.seat_seconds * SECOND;
@@ -24,12 +24,22 @@ export function saveSeats(env: Env, tx: Transaction, before: Game, after: Game):
   const claim = ref && after.players.length !== before.players.length ? getClaim(tx, ref) : undefined;
   if (ref && claim?.state === "playing")
     updateUse(env, tx, ref.server_id, { claim: { ...claim, player_count: after.players.length } });
-  return saveGame(
-    env,
-    tx,
-    before,
-    withAutoBackfill(after, env.now(), () => env.crypto.uuid()),
-  );
+  const next = withAutoBackfill(after, env.now(), () => env.crypto.uuid());
+  if (!holdsUpDrain(tx, next)) return saveGame(env, tx, before, next);
+  return saveGame(env, tx, before, after.backfill ? withUpdate(after, "BACKFILL_CANCELLED") : after);
+}
+
+/** A drain does not touch the game, so its automatic request is closed when it is about to be used. True if it was. */
+export function closeIfDraining(env: Env, tx: Transaction, game: Game): boolean {
+  const isDraining = holdsUpDrain(tx, game);
+  if (isDraining) saveSeats(env, tx, game, game);
+  return isDraining;
+}
+
+/** A game that replaces every leaver may never end. What its server asks for is the server's own business. */
+function holdsUpDrain(tx: Transaction, { backfill, claim }: Game): boolean {
+  const isAutomatic = backfill !== undefined && backfill.deadline === undefined;
+  return isAutomatic && claim !== undefined && getUse(tx, claim.server_id).draining;
 }
 
 /** Seats the players that a backfill request found. The caller has checked that they fit. */

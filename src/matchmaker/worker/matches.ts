@@ -3,7 +3,7 @@ import type { Env } from "../../env.js";
 import { games, type Player } from "../../game/game.js";
 import { saveHosted } from "../../game/hosting/hosted-game.js";
 import { draftGame, openGame, startUnhosted } from "../../game/lifecycle.js";
-import { seatBackfill } from "../../game/seats.js";
+import { closeIfDraining, seatBackfill } from "../../game/seats.js";
 import { viewerOf } from "../../game/view.js";
 import type { Saved } from "../../nakama/storage/collection.js";
 import type { Transaction } from "../../nakama/storage/transaction.js";
@@ -28,13 +28,13 @@ interface Member {
   team: string;
 }
 
-/** Does nothing, beyond cancelling tickets whose players are gone, if the match no longer holds. */
+/** Does nothing, beyond ending tickets and requests that are void, if the match no longer holds. */
 export function commitMatch(env: Env, tx: Transaction, queue: Queue, match: FoundMatch): void {
   const members = match.entries.flatMap(({ id, team }) => {
     const ticket = tx.get(tickets, id);
     return ticket && isSearching(ticket) && !cancelIfGone(env, tx, ticket) ? [{ ticket, team }] : [];
   });
-  if (members.length < match.entries.length || !isBackfillOpen(tx, match)) return;
+  if (members.length < match.entries.length || !isBackfillOpen(env, tx, match)) return;
 
   const estimate = waitEstimate(env, queue.name);
   const searching = members.map(({ ticket, team }) => ({
@@ -80,7 +80,7 @@ export function settleProposal(
   const left = members.map(({ ticket }) => ticket);
   emitAcceptanceEnd(env, tx, proposal, left, isUnanimous ? "Accepted" : isWhole ? "TimedOut" : "Rejected");
   const present = members.filter(({ ticket }) => !cancelIfGone(env, tx, ticket));
-  if (isUnanimous && present.length === members.length && isBackfillOpen(tx, proposal)) {
+  if (isUnanimous && present.length === members.length && isBackfillOpen(env, tx, proposal)) {
     host(env, tx, queue, members, { ...proposal, position: 0 });
     return;
   }
@@ -111,10 +111,11 @@ function cancelIfGone(env: Env, tx: Transaction, ticket: Saved<Ticket>): boolean
 }
 
 /** The rules were checked against one roster, and hold for that roster only. */
-function isBackfillOpen(tx: Transaction, { backfill }: Pick<Pairing, "backfill">): boolean {
+function isBackfillOpen(env: Env, tx: Transaction, { backfill }: Pick<Pairing, "backfill">): boolean {
   if (!backfill) return true;
   const game = tx.get(games, backfill.game_id);
-  return game?.state === "ACTIVE" && game.backfill !== undefined && game.roster_revision === backfill.roster_revision;
+  if (game?.state !== "ACTIVE" || !game.backfill || game.roster_revision !== backfill.roster_revision) return false;
+  return !closeIfDraining(env, tx, game);
 }
 
 function host(
@@ -145,7 +146,8 @@ function host(
     queue: queue.name,
     hosting: queue.hosting,
     setup: queue.game,
-    max_players: queue.ruleSet.maxPlayers,
+    // A reload may have made the teams smaller while the players were being asked.
+    max_players: Math.max(queue.ruleSet.maxPlayers, players.length),
     auto_backfill: queue.backfill === "automatic" ? automatic : "off",
     locations: match.locations,
     position: match.position,

@@ -1,4 +1,6 @@
 import type { Env } from "../../env.js";
+import { claims } from "../../fleet/claims.js";
+import { games } from "../../game/game.js";
 import { MATCHMAKERS, matchmakersFor } from "../../game/matchmakers.js";
 import { players } from "../../game/players.js";
 import { Lookout } from "../../nakama/cluster/lookout.js";
@@ -16,6 +18,7 @@ import { ENDINGS, type Ticket, type TicketEvent, tickets } from "../ticket.js";
 import { backfillEntryId } from "./entries.js";
 import { absenceOf, commitMatch, type FoundMatch, settleProposal } from "./matches.js";
 import type { QueuePool } from "./queue-pool.js";
+import { isStray, Strays } from "./strays.js";
 import { keptMatches } from "./veto.js";
 import { WaitingRoom } from "./waiting-room.js";
 
@@ -42,6 +45,7 @@ class Matchmaker implements Worker {
   private readonly feed: Feed;
   private readonly room: WaitingRoom;
   private readonly lookout: Lookout;
+  private readonly strays: Strays;
   private unchecked: Iterator<Ticket> | undefined;
   private nextSocketCheck: Millis = 0;
   private nextStats: Millis = 0;
@@ -53,6 +57,7 @@ class Matchmaker implements Worker {
   ) {
     this.feed = new Feed(env, name);
     this.lookout = new Lookout(env);
+    this.strays = new Strays(env, name);
     this.room = new WaitingRoom(env, this.feed);
   }
 
@@ -65,6 +70,7 @@ class Matchmaker implements Worker {
     this.checkSockets();
     this.lookout.tick();
     this.storeEndings();
+    this.endStrays();
     this.settleProposals();
     this.search();
     // After the search, so that a ticket which is matched at once is written once.
@@ -143,24 +149,31 @@ class Matchmaker implements Worker {
         });
       },
     );
-    // A match that cannot be stored would be found again and again. If one ticket is to blame, the others go on.
-    for (const { entries } of failed) {
-      const unreadable = entries.filter(({ id }) => !this.isReadable(id));
-      for (const { id } of unreadable.length > 0 ? unreadable : entries) room.end(id, ENDINGS.broken);
-    }
+    for (const { entries, backfill } of failed)
+      this.giveUp(
+        entries.map(({ id }) => id),
+        backfill?.game_id,
+      );
     for (const { entries, backfillId = "" } of matches)
       for (const { id } of [...entries, { id: backfillId }]) queue.putBack(id);
   }
 
-  private isReadable(ticketId: string): boolean {
-    const { store } = this.env;
-    try {
-      for (const { user_id } of store.get(tickets, ticketId)?.players ?? []) store.get(players, user_id);
-      return true;
-    } catch (error) {
-      if (error instanceof StorageDown) throw error;
-      return false;
-    }
+  /**
+   * A match that cannot be stored would be found again and again. If its game or some of its tickets are to blame, the
+   * other tickets go on, and are returned.
+   */
+  private giveUp(ticketIds: readonly string[], gameId: string | undefined): string[] {
+    const { env, room } = this;
+    const { store } = env;
+    const unreadable = ticketIds.filter(
+      (id) => !succeeds(() => store.get(tickets, id)?.players.map(({ user_id }) => store.get(players, user_id))),
+    );
+    const game = room.backfills.get(backfillEntryId(gameId ?? ""));
+    const isGameToBlame = game && !succeeds(() => store.get(claims, store.get(games, gameId)?.claim?.server_id));
+    if (isGameToBlame) room.passOver(game, "its record, or its server's claim, cannot be read.");
+    const blamed = isGameToBlame || unreadable.length > 0 ? unreadable : ticketIds;
+    for (const id of blamed) room.end(id, ENDINGS.broken);
+    return ticketIds.filter((id) => !blamed.includes(id));
   }
 
   private bringsLeaverBack({ entries, backfill }: FoundMatch): boolean {
@@ -174,7 +187,8 @@ class Matchmaker implements Worker {
     const { env, room } = this;
     const open = takeFirst(room.proposalsToSettle).flatMap((id) => {
       const proposal = room.proposals.get(id);
-      return proposal ? [{ id, queue: proposal.queue.queue, ticketIds: [...proposal.ticketIds] }] : [];
+      if (!proposal) return [];
+      return [{ id, queue: proposal.queue.queue, ticketIds: [...proposal.ticketIds], gameId: proposal.gameId }];
     });
     env.store.transactEach(
       open,
@@ -184,7 +198,21 @@ class Matchmaker implements Worker {
           batch.flatMap(({ ticketIds }) => ticketIds),
         ),
       (tx, { id, queue, ticketIds }) => settleProposal(env, tx, queue, id, ticketIds),
+      // No timeout runs during a proposal, so nothing else would move its tickets on.
+      ({ queue, ticketIds, gameId }) =>
+        this.applyEach(this.giveUp(ticketIds, gameId), () => ({
+          type: "search",
+          estimate: waitEstimate(env, queue.name),
+        })),
     );
+  }
+
+  private endStrays(): void {
+    const found = this.strays.find();
+    if (found.length > 0)
+      this.applyEach(found, (ticket) =>
+        isStray(this.env, ticket) ? { type: "end", ending: ENDINGS.queueGone } : undefined,
+      );
   }
 
   private storeEndings(): void {
@@ -254,6 +282,16 @@ class Matchmaker implements Worker {
     tx.prefetch(tickets, ticketIds);
     for (const id of ticketIds)
       tx.prefetch(players, this.room.tickets.get(id)?.players.map(({ user_id }) => user_id) ?? []);
+  }
+}
+
+function succeeds(read: () => unknown): boolean {
+  try {
+    read();
+    return true;
+  } catch (error) {
+    if (error instanceof StorageDown) throw error;
+    return false;
   }
 }
 

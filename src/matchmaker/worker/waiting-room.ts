@@ -37,6 +37,8 @@ export class WaitingRoom {
   private readonly proposalDeadlines: Agenda;
   /** A game is out of the pool while newcomers are being asked about it. */
   private readonly proposedGames = new Set<string>();
+  /** Games that cannot be backfilled as they are. Each is tried again when its roster or its request changes. */
+  private readonly unfitGames = new Set<string>();
 
   private places = { revision: 0, nextLook: 0 };
 
@@ -94,6 +96,13 @@ export class WaitingRoom {
     this.endings.set(id, ending);
   }
 
+  /** Takes a game out of the search, since no newcomer could be seated in it. */
+  passOver({ game_id, queue = "" }: Game, why: string): void {
+    this.unfitGames.add(game_id);
+    this.queues.get(queue)?.remove(backfillEntryId(game_id));
+    this.env.log.warn(`A game cannot be backfilled: ${why}`, { game_id, queue });
+  }
+
   private noteTicket(id: string, ticket: Ticket | undefined): void {
     const before = this.tickets.get(id);
     if (ticket) this.tickets.set(id, ticket);
@@ -119,7 +128,7 @@ export class WaitingRoom {
       try {
         queue.add(ticketEntry(ticket, queue.queue));
       } catch (error) {
-        const message = `The ticket does not fit the queue's rules any more: ${error instanceof Refusal ? error.detail : messageOf(error)}`;
+        const message = `The ticket does not fit the queue's rules any more: ${detailOf(error)}`;
         this.end(id, { status: "FAILED", reason: "invalid_argument", message });
       }
     }
@@ -161,9 +170,18 @@ export class WaitingRoom {
     // Most changes are heartbeats, and a new entry would make the pool search again.
     const isSame =
       before?.roster_revision === game?.roster_revision && before?.backfill?.ticket_id === request?.ticket_id;
-    if (!queue || (isSame && queue.has(id))) return;
+    if (!queue || (isSame && (queue.has(id) || this.unfitGames.has(gameId)))) return;
     queue.remove(id);
-    if (game && request && !this.proposedGames.has(gameId))
+    this.unfitGames.delete(gameId);
+    if (!game || !request || this.proposedGames.has(gameId)) return;
+    try {
       queue.add(backfillEntry(game, request.started_at, queue.queue));
+    } catch (error) {
+      this.passOver(game, `its players do not fit the queue's rules any more: ${detailOf(error)}`);
+    }
   }
+}
+
+function detailOf(error: unknown): string {
+  return error instanceof Refusal ? error.detail : messageOf(error);
 }
