@@ -54,3 +54,18 @@ it("is not seated again by the late answer to a join", async () => {
   await joining;
   expect(games.current).toBeUndefined();
 });
+
+it("names the game that it leaves, unless it has news of another that it is still asking about", async () => {
+  const { games, answer, connection } = player();
+  const { insist } = connection;
+  const left = [];
+  connection.insist = (id, request) => (id === "odin_game_leave" ? left.push(request.game_id) : insist(id));
+  await games.join({ game_id: "g" });
+  await Promise.all([games.leave(), answer(0, seated(2))]);
+  games.hint({ ...seated(1), game_id: "next" });
+  const leaving = games.leave();
+  await answer(1, { ...seated(1), game_id: "next" });
+  await Promise.all([leaving, answer(2, { ...seated(1), game_id: "next" })]);
+  await Promise.all([games.leave(), answer(3, null)]);
+  expect(left).toEqual(["g", undefined, "next"]);
+});

@@ -23,6 +23,8 @@ export class Games extends Emitter<GameEvents> {
   private game: Game | undefined;
   /** The game that the player was last seen to leave, so that older news cannot seat them again. */
   private departed: Game | undefined;
+  /** News of a seat in another game, which no later read has confirmed or denied. */
+  private unconfirmed: Game | undefined;
   /** Aborts when the player takes another seat. */
   private seat = new AbortController();
   private readonly poller: Poller;
@@ -61,8 +63,9 @@ export class Games extends Emitter<GameEvents> {
 
   /** Gives up the seat for good. If the player is the host, the next is elected. */
   async leave(): Promise<void> {
-    // The call names no game, so a late repeat would give up the next seat.
-    await this.connection.insist("odin_game_leave", {}, this.seat.signal);
+    const game_id = this.unconfirmed ? undefined : this.game?.game_id;
+    // The player's next seat can be in the same game, so repeats stop too.
+    await this.connection.insist("odin_game_leave", { game_id }, this.seat.signal);
     if (isLive(this.game)) await this.read();
   }
 
@@ -91,7 +94,10 @@ export class Games extends Emitter<GameEvents> {
     if (departed && game.revision <= departed.revision) return;
     // The revision at which the player left is not always known, so even a later one may be from before that.
     if (!departed && (!this.game || this.game.game_id === game.game_id)) this.take(game);
-    else if (this.isSeated(game)) this.poller.askNow();
+    else if (this.isSeated(game)) {
+      this.unconfirmed = game;
+      this.poller.askNow();
+    }
   }
 
   /** @internal News of the player's latest game. */
@@ -109,9 +115,11 @@ export class Games extends Emitter<GameEvents> {
   }
 
   private async read(): Promise<void> {
+    const { unconfirmed } = this;
     const isCrossed = this.watchForNews();
     const { game } = await this.connection.insist("odin_game_get", {});
     if (isCrossed(game)) return this.read();
+    if (this.unconfirmed === unconfirmed) this.unconfirmed = undefined;
     if (game) this.take(game);
     else if (this.game) this.depart(this.game);
   }

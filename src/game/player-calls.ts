@@ -15,6 +15,12 @@ import { type GameView, viewerOf } from "./view.js";
 /** For calls that a crowd may make on one record at once. Each lost attempt means that another caller got through. */
 export const CROWD_ATTEMPTS = 250;
 
+export const LeaveRequest = closedObject({
+  /** With this, a call that comes late cannot give up a seat in a later game. */
+  game_id: v.optional(textOf(1, 128)),
+  user_id: v.optional(userId),
+});
+
 export const JoinRequest = closedObject({
   game_id: textOf(1, 128),
   team: v.optional(textOf(1, 100)),
@@ -28,10 +34,10 @@ export function getGame(env: Env, userId: string): GameView | null {
 }
 
 /** Frees the player's seat for good. With no seat to free it does nothing, so it is safe to repeat. */
-export function leaveGame(env: Env, userId: string): void {
+export function leaveGame(env: Env, userId: string, gameId: string | undefined): void {
   env.store.transact((tx) => {
     const game = tx.get(games, tx.get(players, userId)?.game_id);
-    if (!game || !seatOf(game, userId)) return;
+    if (!game || !seatOf(game, userId) || (gameId !== undefined && gameId !== game.game_id)) return;
     if (game.hosting === "player") {
       leaveHosted(env, tx, game, userId);
       return;

@@ -228,11 +228,11 @@ export const RPCS = {
   }),
   odin_game_leave: rpc({
     access: "player",
-    summary: "Gives up the player's seat in their running game.",
-    request: ForPlayer,
+    summary: "Gives up the player's seat in their running game, unless game_id names another.",
+    request: game.LeaveRequest,
     reply: Nothing,
-    handle: (env, { user_id }, caller) => {
-      game.leaveGame(env, requirePlayer(caller, user_id));
+    handle: (env, { game_id, user_id }, caller) => {
+      game.leaveGame(env, requirePlayer(caller, user_id), game_id);
       return {};
     },
   }),
