@@ -60,9 +60,10 @@ export function readDirectory({ store, log }: Env): LobbySummary[] {
   const versions = new Map(store.page(stamps.name, SHELVES).objects.map(({ key, version }) => [key, version]));
   for (const key of [...known.keys()]) if (!versions.has(key)) known.delete(key);
   const stale = [...versions.keys()].filter((key) => known.get(key)?.stampVersion !== versions.get(key));
-  for (const { key, value } of store.read(
-    stale.map((key) => ({ collection: shelves.name, key, userId: SYSTEM_USER })),
-  )) {
+  const read = store.read(stale.map((key) => ({ collection: shelves.name, key, userId: SYSTEM_USER })));
+  // A shelf may have been emptied since its stamp was listed.
+  if (read.length < stale.length) for (const key of stale) known.delete(key);
+  for (const { key, value } of read) {
     const parsed = known.get(key)?.byLine;
     const byLine = new Map<string, LobbySummary>();
     try {

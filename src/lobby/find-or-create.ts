@@ -7,6 +7,7 @@ import { type Millis, SECOND } from "../util/time.js";
 import { MOST_LOBBY_ATTRIBUTES, withChanges } from "./attributes.js";
 import { parseFilters } from "./find.js";
 import { draftMember, type Entrant, requireMembership } from "./lifecycle.js";
+import { memberships } from "./lobby.js";
 import { replyWithLobby } from "./reply.js";
 import type { FindOrCreateRequest } from "./requests.js";
 import { Usher, type Wish } from "./usher.js";
@@ -110,9 +111,16 @@ function grantStored(env: Env): true {
     (tx, key) => {
       const wish = tx.get(wishes, key);
       if (!wish) return;
+      const isExpired = env.now() >= wish.expires_at;
+      if (!isExpired && isOvertaken(tx, wish)) return;
       tx.remove(wishes, key);
-      if (env.now() < wish.expires_at) usher?.grant(wish);
+      if (!isExpired) usher?.grant(wish);
     },
   );
   return true;
+}
+
+/** Its player has entered a lobby since, so its call may be dead. A caller who still waits grants it themselves. */
+function isOvertaken(tx: Transaction, { member, expires_at }: Wish & { expires_at: Millis }): boolean {
+  return (tx.get(memberships, member.user_id)?.joined_at ?? 0) > expires_at - WISH_TIME;
 }

@@ -119,7 +119,7 @@ export function saveLobby(
   tx.prefetch(memberships, gone);
   relist(env, tx, before, lobby);
   for (const userId of gone) tx.remove(memberships, userId);
-  for (const userId of come) tx.put(memberships, userId, { lobby_id });
+  for (const userId of come) tx.put(memberships, userId, { lobby_id, joined_at: env.now() });
   if (before?.join_code !== lobby.join_code) {
     if (before?.join_code !== undefined) tx.remove(joinCodes, before.join_code);
     if (lobby.join_code !== undefined) tx.put(joinCodes, lobby.join_code, { lobby_id });
@@ -146,7 +146,6 @@ function settled(lobby: Lobby, losesTicket: boolean): Lobby {
 
 /** Members may close their sockets to play, so their time to come back starts when they lose their seat. */
 function withSeats(lobby: Lobby, game: Game | undefined, now: Millis): Lobby {
-  if (lobby.state !== "PLAYING") return lobby;
   const members = lobby.members.map((member): Member => {
     if (isPlaying(member, game)) return { ...member, playing: true };
     if (!member.playing) return member;

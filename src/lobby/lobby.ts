@@ -4,7 +4,7 @@ import type { Collection } from "../nakama/storage/collection.js";
 import type { Millis } from "../util/time.js";
 import type { Attribute } from "./attributes.js";
 
-/** `QUEUED` while its ticket waits, and `PLAYING` while a member has a seat in its live game. */
+/** `QUEUED` while its ticket waits, and `PLAYING` until its game is over or no member has a seat in it. */
 export const LOBBY_STATES = ["OPEN", "QUEUED", "PLAYING", "CLOSED"] as const;
 export const VISIBILITIES = ["public", "private"] as const;
 
@@ -48,8 +48,14 @@ export const lobbies: Collection<Lobby> = {
   followers: () => [ATTENDANCE],
 };
 
-/** By player. Every join writes it, so of two that race only one wins. It is removed with the member. */
-export const memberships: Collection<{ lobby_id: string }> = { name: "odin_lobby_members", format: 1 };
+/**
+ * By player. Every join writes it, so of two that race only one wins. It is removed with the member. A version is a
+ * hash of the content, so without `joined_at` a player who left and came back would seem not to have moved.
+ */
+export const memberships: Collection<{ lobby_id: string; joined_at?: Millis }> = {
+  name: "odin_lobby_members",
+  format: 1,
+};
 
 /** By join code. It is removed with its code or its lobby. */
 export const joinCodes: Collection<{ lobby_id: string }> = { name: "odin_lobby_codes", format: 1 };
