@@ -6,7 +6,7 @@ import { readDirectory } from "./directory.js";
 import type { Filter } from "./filter/conditions.js";
 import { parseFilters, ranked } from "./find.js";
 import { admit, currentLobby, openLobby } from "./lifecycle.js";
-import { type Lobby, lobbies, type Member, memberships, withoutMember } from "./lobby.js";
+import { type Lobby, lobbies, type Member, memberOf, memberships, withoutMember } from "./lobby.js";
 import type { Blueprint } from "./requests.js";
 import { type LobbySummary, summaryOf } from "./view.js";
 
@@ -62,7 +62,7 @@ export class Usher {
       search.listed ??= ranked(this.open.filter(search.filter));
       for (const { lobby_id } of this.made.concat(search.listed)) {
         const lobby = tx.get(lobbies, lobby_id);
-        if (lobby && lobby !== current && hasPlaceFor(lobby, user_id) && search.filter(summaryOf(lobby, "public")))
+        if (lobby && hasPlaceFor(lobby, user_id) && search.filter(summaryOf(lobby, "public")))
           return admit(env, tx, lobby, wish.member);
       }
     }
@@ -81,7 +81,10 @@ export class Usher {
   }
 }
 
-function hasPlaceFor({ members, max_players, state, visibility, kicked }: Lobby, userId: string): boolean {
+/** The player may have joined since their membership was read. Entering any other lobby then fails on that record. */
+function hasPlaceFor(lobby: Lobby, userId: string): boolean {
+  const { members, max_players, state, visibility, kicked } = lobby;
+  if (memberOf(lobby, userId)) return false;
   return members.length < max_players && state === "OPEN" && visibility === "public" && !kicked.includes(userId);
 }
 

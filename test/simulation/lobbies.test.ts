@@ -200,6 +200,16 @@ test("a player who leaves and comes back during their own slow call is in one lo
   });
 });
 
+test("a player who joins a lobby while their find-or-create picks it has one place in it", () => {
+  script((world) => {
+    const [owner, player] = world.players.values();
+    const lobby_id = open(owner);
+    interrupt(world, "odin_lobby_find_or_create", [() => {}, () => player.rpc("odin_lobby_join", { lobby_id })]);
+    expect(player.rpc("odin_lobby_find_or_create", { create: { max_players: 3 } }).error).toBeUndefined();
+    expect(lobbyOf(player)).toMatchObject({ lobby_id, player_count: 2 });
+  });
+});
+
 test("a wish that a crash left behind does not take its player out of a lobby that they entered since", () => {
   script((world) => {
     const [player, other] = world.players.values();
