@@ -7,7 +7,12 @@ const onEveryHost = ["test/e2e/**/*.test.ts", "test/conformance/**/*.test.ts"];
 const faults = "test/faults/**/*.test.ts";
 /** Files share a process, since loading the source anew for each would take a fifth of the run. */
 const common = { testTimeout: 120_000, hookTimeout: 120_000, isolate: false };
-const long = process.env.TEST_ALL ? [] : ["test/package.test.ts", "test/simulation/mutations.test.ts"];
+const LONG_FILES = [
+  "test/package.test.ts",
+  "test/simulation/{mutations,crashes}.test.ts",
+  "test/e2e/{rotation,lobby-crowd,dashboard,stored-records}.test.ts",
+];
+const exclude = [...configDefaults.exclude, ...(process.env.TEST_ALL ? [] : LONG_FILES)];
 const hosts: HostKind[] = findNakama() ? ["embedded", "nakama"] : ["embedded"];
 
 function hostProject(host: HostKind): TestProjectInlineConfiguration {
@@ -17,6 +22,7 @@ function hostProject(host: HostKind): TestProjectInlineConfiguration {
       name: host,
       // They need real Nakama. Where there is none, they show as skipped.
       include: host === hosts.at(-1) ? [...onEveryHost, faults] : onEveryHost,
+      exclude,
       provide: { host },
       globalSetup: host === "nakama" ? ["test/support/global-setup.ts"] : [],
     },
@@ -34,7 +40,7 @@ export default defineConfig({
           ...common,
           name: "unit",
           include: ["**/*.test.ts"],
-          exclude: [...configDefaults.exclude, ...onEveryHost, faults, ...long],
+          exclude: [...exclude, ...onEveryHost, faults],
         },
       },
       ...hosts.map(hostProject),

@@ -18,6 +18,7 @@ import {
   sharedBrowser,
   textOf,
 } from "../test/support/browser.js";
+import { longTest } from "../test/support/long.js";
 import { DUEL, eventually, gameIn, ownStack, sharedStack, teams, ticketIn } from "../test/support/stack.js";
 import { PAGE_TYPES, writePage } from "./server/page.js";
 
@@ -308,7 +309,7 @@ describe.skipIf(lacksChromium())("the page", () => {
     expect(backend.answered).toEqual([503, 200].map((status) => ["MatchmakingSearching", status]));
   });
 
-  test("says when ODIN or Nakama fails, when the key is wrong, and when its own process is gone", async () => {
+  longTest("says when ODIN or Nakama fails, when the key is wrong, and when its own process is gone", async () => {
     const dashboard = await ownDashboard(stack);
     const page = await browse(dashboard.url);
     const mend = stack.inject({ times: Infinity, effect: { status: 503 } });
@@ -360,7 +361,7 @@ describe.skipIf(lacksChromium())("the page", () => {
     expect((await stack.status()).games.active).toBe(0);
   });
 
-  test("with 1,000 servers it draws one page of them, and finds any one", async () => {
+  longTest("with 1,000 servers it draws one page of them, and finds any one", async () => {
     const ports = [{ name: "game_port", publishedPort: 7777 }];
     const idle = { program: null, ports, metadata: { instance_state: "idle" } };
     const scaling = [{ deployment_id: 2, buffer: 2, max: 2 }];
@@ -386,5 +387,5 @@ describe.skipIf(lacksChromium())("the page", () => {
     await page.getByRole("searchbox").fill("NEEDLE");
     await press(page, `Drain server ${large.odin.servers()[776].id}`);
     await textOf(page.locator("#fleet")).toContain("1 draining");
-  }, 120_000);
+  });
 });

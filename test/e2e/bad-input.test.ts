@@ -4,6 +4,7 @@ import { expect, test } from "vitest";
 import { asAdmin, callRpc } from "../../sandbox/bot.js";
 import { RPCS } from "../../src/rpc/table.js";
 import { GRPC_CODES } from "../../src/util/errors.js";
+import { longTest } from "../support/long.js";
 import { scriptedServer } from "../support/scripted-server.js";
 import { DUEL, eventually, gameIn, sharedStack, teams } from "../support/stack.js";
 
@@ -88,7 +89,7 @@ async function expectUnharmed() {
   expect(stack.host.log().match(/.*(A call failed|Skipped|An errand failed|could not be stored).*/g)).toBeNull();
 }
 
-test("every RPC, for every kind of caller, answers a bad value in any field with a clear refusal", async () => {
+longTest("every RPC, for every kind of caller, answers a bad value in any field with a clear refusal", async () => {
   const script = scriptedServer();
   await stack.server(script.spec);
   const [player, other] = await stack.pair();

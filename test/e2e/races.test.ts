@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { longTest } from "../support/long.js";
 import { eventually, gameIn, ownStack, sharedStack } from "../support/stack.js";
 
 /** A hand-over that timed out would be made again, and these tests count them. */
@@ -25,34 +26,38 @@ function doubleBookings({ starts, finishes }) {
   });
 }
 
-test("100 games race for 10 servers with the list 2 s behind: all are played, none double-booked (promise 1, pitfalls 20 and 21)", {
-  timeout: 150_000,
-}, async () => {
-  const own = await ownStack({ fleet: { ...PATIENT, refresh_seconds: 1 } });
-  await own.servers(10);
-  const bots = await own.players(200);
-  own.odin.listLagMs = 2000;
-  const playing = playEverything(own, bots);
-  await Promise.all(
-    bots.map((bot, index) =>
-      index % 4
-        ? bot.rpc("odin_ticket_start", { queue: "duel" })
-        : bot.socket.addMatchmaker("*", 2, 2, { queue: "duel" }),
-    ),
-  );
-  const games = await playing;
+longTest(
+  "100 games race for 10 servers with the list 2 s behind: all are played, none double-booked (promise 1, pitfalls 20 and 21)",
+  {
+    timeout: 150_000,
+  },
+  async () => {
+    const own = await ownStack({ fleet: { ...PATIENT, refresh_seconds: 1 } });
+    await own.servers(10);
+    const bots = await own.players(200);
+    own.odin.listLagMs = 2000;
+    const playing = playEverything(own, bots);
+    await Promise.all(
+      bots.map((bot, index) =>
+        index % 4
+          ? bot.rpc("odin_ticket_start", { queue: "duel" })
+          : bot.socket.addMatchmaker("*", 2, 2, { queue: "duel" }),
+      ),
+    );
+    const games = await playing;
 
-  expect(new Set(games.map(({ game_id }) => game_id)).size).toBe(100);
-  expect(own.guide.starts).toHaveLength(100);
-  expect(doubleBookings(own.guide)).toEqual([]);
-  expect(new Set(games.map(({ instance_id }) => instance_id)).size).toBe(10);
-  expect(new Set(games.map(({ seed }) => seed)).size).toBeGreaterThan(95);
-  const firstMovers = games.filter(({ turn_order, players }) => turn_order[0] === players[0].user_id).length;
-  expect(firstMovers).toBeGreaterThan(20);
-  expect(firstMovers).toBeLessThan(180);
-  expect(bots.flatMap((bot) => bot.games).filter(({ state }) => state === "FAILED")).toEqual([]);
-  await eventually(async () => (await own.status()).fleet.servers.idle).toBe(10);
-});
+    expect(new Set(games.map(({ game_id }) => game_id)).size).toBe(100);
+    expect(own.guide.starts).toHaveLength(100);
+    expect(doubleBookings(own.guide)).toEqual([]);
+    expect(new Set(games.map(({ instance_id }) => instance_id)).size).toBe(10);
+    expect(new Set(games.map(({ seed }) => seed)).size).toBeGreaterThan(95);
+    const firstMovers = games.filter(({ turn_order, players }) => turn_order[0] === players[0].user_id).length;
+    expect(firstMovers).toBeGreaterThan(20);
+    expect(firstMovers).toBeLessThan(180);
+    expect(bots.flatMap((bot) => bot.games).filter(({ state }) => state === "FAILED")).toEqual([]);
+    await eventually(async () => (await own.status()).fleet.servers.idle).toBe(10);
+  },
+);
 
 test("a player who starts many tickets at once has one live ticket, and one game (promise 3, pitfalls 17 and 28)", async () => {
   await stack.servers(2);

@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { longTest } from "../support/long.js";
 import { eventually, gameIn, ownStack, ticketIn } from "../support/stack.js";
 
 const ID = 7;
@@ -13,9 +14,7 @@ const sent = (stack, method, path = /./) =>
   stack.odin.requests.filter((it) => it.method === method && path.test(it.path));
 const queueAll = (bots) => Promise.all(bots.map((bot) => bot.rpc("odin_ticket_start", { queue: "duel" })));
 
-test("a burst of 50 games grows a fleet of 2, all are played, and the fleet shrinks again", {
-  timeout: 120_000,
-}, async () => {
+longTest("a burst of 50 games grows a fleet of 2, all are played, and the fleet shrinks again", async () => {
   const stack = await scaled({ buffer: 2, min: 2, max: 60, cool_down_seconds: 1 }, 2);
   const bots = await stack.players(100);
   await queueAll(bots);
@@ -86,9 +85,7 @@ test("a 402 is reported once, and not retried hotly", async () => {
   await eventually(() => stack.host.log().match(/Scaling cannot add servers/g)).toHaveLength(1);
 });
 
-test("scale-down that races claims never stops a claimed server (promise 7, pitfall 24)", {
-  timeout: 120_000,
-}, async () => {
+longTest("scale-down that races claims never stops a claimed server (promise 7, pitfall 24)", async () => {
   const stack = await scaled({ buffer: 0, max: 8, cool_down_seconds: 0 }, 8, { emulator: { startDelayMs: 150 } });
   const other = await stack.odin.addServer({ program: null, metadata: { instance_state: "occupied" } });
   stack.odin.listLagMs = 300;

@@ -149,7 +149,7 @@ function goHome(world: World) {
 
 const seeds = process.env.SIM_SEED
   ? [Number(process.env.SIM_SEED)]
-  : Array.from({ length: Number(process.env.SIM_SEEDS ?? 3) }, (_, index) => index + 1);
+  : Array.from({ length: Number(process.env.SIM_SEEDS ?? (process.env.TEST_ALL ? 40 : 3)) }, (_, index) => index + 1);
 
 test.each(seeds)("seed %i keeps lobbies, seats and hosts in step, and leaves nothing", (seed) => {
   const queues = { ...QUEUES, hosted: { ...QUEUES.squads, backfill: "manual", hosting: "player" } };
