@@ -125,12 +125,16 @@ export async function eachAtOnce<Item>(
 
 /** All share one control port, so that a thousand of them do not take the machine from what is being measured. */
 async function addServers(odin: Emulator, { servers = 0, gameMs }: SitePlan, teardown: Teardown): Promise<void> {
+  let isOpen = true;
+  teardown.add(() => {
+    isOpen = false;
+  });
   const control = createServer(async (request, response) => {
     const body = await text(request);
     response.end("{}");
     if (gameMs === undefined || request.url !== "/match/start") return;
     await sleep(gameMs, undefined, { ref: false });
-    odin.server(JSON.parse(body).instance_id).setMetadata({ instance_state: "idle", match_id: null });
+    if (isOpen) odin.server(JSON.parse(body).instance_id).setMetadata({ instance_state: "idle", match_id: null });
   });
   control.keepAliveTimeout = 120_000;
   const port = await listen(control, { host: LOOPBACK, port: 0 });
