@@ -14,6 +14,7 @@ import {
   startEmulator,
 } from "../../sandbox/odin/index.js";
 import { odinPlugin } from "../../sdk/esbuild/index.js";
+import { SETTINGS_CHECK_PERIOD } from "../../src/nakama/workers/runner.js";
 import { guideServer } from "./guide-server.js";
 import { startTestHost } from "./host.js";
 
@@ -44,9 +45,6 @@ export interface StackOptions {
   /** A studio's own module, to be built in place of ours. */
   entry?: URL;
 }
-
-/** A worker that ticks this long after a reload has the new settings. */
-const SETTINGS_CHECK_MS = 150;
 
 export const eventually = <T>(read: () => T | Promise<T>, timeout = 25_000) =>
   expect.poll(read, { timeout, interval: 25 });
@@ -102,7 +100,7 @@ export class Stack {
     this.isReconfigured = change?.fleet !== undefined;
     await this.writeFile("odin.json", this.configText(change));
     await this.admin("odin_settings_reload", {});
-    const noticedAt = Date.now() + SETTINGS_CHECK_MS;
+    const noticedAt = Date.now() + SETTINGS_CHECK_PERIOD;
     const isOld = ({ last_tick_time = "" }) => !(Date.parse(last_tick_time) >= noticedAt);
     await eventually(async () => (await this.status()).workers.filter(isOld)).toEqual([]);
   }

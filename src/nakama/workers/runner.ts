@@ -10,7 +10,8 @@ import { announce, announced, type Role, SETTINGS_STAMP, type Worker } from "./w
 
 /** A worker that has lost its role can write nothing, so there is no hurry for it to find out. */
 const CHECKS_PER_ROLE_CHECK = 5;
-const SETTINGS_CHECK_PERIOD: Millis = 150;
+/** A worker that ticks this long after a reload has the new settings. */
+export const SETTINGS_CHECK_PERIOD: Millis = 150;
 
 /** What one worker's match does. It lives in that match's VM, since Nakama copies match state on every tick. */
 export interface Runner {
