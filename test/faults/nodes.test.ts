@@ -135,6 +135,7 @@ onRealNakama("two nodes on one database", () => {
     };
     await vi.waitUntil(hasStarted, { timeout: 40_000, interval: 200 });
     console.log(`The first game started ${firstStart() - killedAt} ms and ${renewals.size} renewals after the kill.`);
+    expect(renewals.size).toBeGreaterThan(0);
     expect(renewals.size).toBeLessThan(15);
     await load.completes(12);
     await load.end();
