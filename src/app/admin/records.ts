@@ -20,6 +20,7 @@ import type { JsonObject } from "../../util/json.js";
 import { anyObject, closedObject, integerFrom, oneOf, textOf, userId } from "../../util/schema.js";
 import { isoTime } from "../../util/time.js";
 import type { Env } from "../env.js";
+import { surveyGames } from "./live-games.js";
 
 /** An admin's view of tickets and games. It never holds a seat token. */
 
@@ -60,21 +61,10 @@ export function listTickets(
   request: v.InferOutput<typeof TicketListRequest>,
 ): v.InferOutput<typeof TicketList> {
   const name = request.queue === undefined ? undefined : findQueue(env, request.queue).name;
-  const wanted = (value: JsonObject): boolean => name === undefined || value.queue === name;
-  const placing = env.store
-    .live(games)
-    .flatMap(({ value }) =>
-      value.state === "PLACING" && Array.isArray(value.ticket_ids) ? value.ticket_ids.map(String) : [],
-    );
-  const live = env.store.readKeys(tickets, [...new Set([...env.store.keys(tickets), ...placing])]);
-  const { found, total } = oldest(
-    env,
-    tickets,
-    live.filter(({ value }) => wanted(value)),
-    "started_at",
-    request.limit,
-    adminTicket,
-  );
+  // A matched ticket is stored as ended, so only its game shows that it is still `PLACING`.
+  const ids = new Set([...env.store.keys(tickets), ...surveyGames(env).placingTicketIds]);
+  const live = env.store.readKeys(tickets, [...ids]).filter(({ value }) => name === undefined || value.queue === name);
+  const { found, total } = oldest(env, tickets, live, "started_at", request.limit, adminTicket);
   return { tickets: found, total };
 }
 

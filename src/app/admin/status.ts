@@ -1,7 +1,6 @@
 import * as v from "valibot";
 import { SubscriptionStatus, subscriptionStatuses } from "../../events/admin.js";
 import { FleetStatus, fleetStatus } from "../../fleet/status.js";
-import { games } from "../../game/game.js";
 import { readDirectory } from "../../lobby/directory.js";
 import { listQueues, QueueView } from "../../matchmaker/queue-stats.js";
 import { setupWarnings } from "../../matchmaker/setup-warnings.js";
@@ -11,6 +10,7 @@ import { ensureSupervisor, maxEmptySecWarning, observedMaxEmptySec } from "../..
 import { closedObject, flag } from "../../util/schema.js";
 import type { Env } from "../env.js";
 import { rolesOf } from "../workers.js";
+import { surveyGames } from "./live-games.js";
 import { readSetup, Setup } from "./setup.js";
 
 export const Status = v.object({
@@ -29,11 +29,6 @@ export const StatusRequest = closedObject({ servers: v.optional(flag, false), se
 
 export function readStatus(env: Env, request: v.InferOutput<typeof StatusRequest>): v.InferOutput<typeof Status> {
   ensureSupervisor(env);
-  const live = { placing: 0, active: 0 };
-  for (const { value } of env.store.live(games)) {
-    if (value.state === "PLACING") live.placing++;
-    else if (value.state === "ACTIVE") live.active++;
-  }
   const fleet = fleetStatus(env, request.servers);
   const maxEmptySec = observedMaxEmptySec(env);
   const nodes = nodeStatuses(env);
@@ -42,7 +37,7 @@ export function readStatus(env: Env, request: v.InferOutput<typeof StatusRequest
     nodes,
     workers: workerStatuses(env, rolesOf(env)),
     queues: listQueues(env),
-    games: live,
+    games: surveyGames(env).counts,
     lobbies: { public: readDirectory(env).length },
     subscriptions: subscriptionStatuses(env),
     ...fleet,
