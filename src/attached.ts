@@ -22,7 +22,7 @@ export type Rpcs = { [Id in RpcId]: { request: AdminRequest<Id>; reply: RpcReply
 /** Stands in for the library's `globalThis`, since Nakama has frozen the real one by the time it loads. */
 type Globals = Partial<Pick<typeof globalThis, "odinHandlers" | "odinSharing" | "odinIsRegistered">>;
 
-interface Loaded {
+interface LoadedLibrary {
   readonly library: typeof Library;
   readonly odin: Odin;
   readonly globals: Globals;
@@ -39,8 +39,8 @@ interface Attachment extends Pick<Odin, "init"> {
 export function attach(loadLibrary: (globals: Globals) => typeof Library): Attachment {
   const options: OdinOptions = {};
   let isTopLevel = true;
-  let loaded: Loaded | undefined;
-  function load(): Loaded {
+  let loaded: LoadedLibrary | undefined;
+  function load(): LoadedLibrary {
     if (loaded) return loaded;
     const globals = { odinIsRegistered: true };
     const library = loadLibrary(globals);

@@ -35,32 +35,29 @@ export function startWatch<Context extends GameContext, T extends object>(
   watch: Watch<Context, T>,
 ): () => void {
   const { collection } = watch;
-  const recordedByKey = new Map<string, RecordedPresence>();
+  const watched = new Map<string, { recorded: RecordedPresence; nextLook: Millis }>();
   const timers = new TimerWheel(env.now());
-  const looks = new Map<string, Millis>();
 
   const note = (key: string, record: Saved<T> | undefined): void => {
     const recorded = record && watch.presenceOf(record);
     if (!recorded) {
-      if (!recordedByKey.delete(key)) return;
-      looks.delete(key);
-      timers.set(key, undefined);
+      if (watched.delete(key)) timers.set(key, undefined);
       return;
     }
     // A change does not put the next look off, or a busy record would never get one.
-    const look = looks.get(key) ?? env.now() + watch.period * Math.random();
-    recordedByKey.set(key, recorded);
-    looks.set(key, look);
-    timers.set(key, Math.min(look, recorded.deadline));
+    const nextLook = watched.get(key)?.nextLook ?? env.now() + watch.period * Math.random();
+    watched.set(key, { recorded, nextLook });
+    timers.set(key, Math.min(nextLook, recorded.deadline));
   };
 
   const needsReview = ({ sockets }: Context, key: string, isLast: boolean): boolean => {
-    const recorded = recordedByKey.get(key);
-    if (!recorded) return false;
+    const entry = watched.get(key);
+    if (!entry) return false;
+    const { recorded } = entry;
     const now = env.now();
     const isDue = now >= recorded.deadline;
-    looks.set(key, now + watch.period);
-    timers.set(key, Math.min(now + watch.period, isDue ? Infinity : recorded.deadline));
+    entry.nextLook = now + watch.period;
+    timers.set(key, Math.min(entry.nextLook, isDue ? Infinity : recorded.deadline));
     const changed = recorded.players.filter(({ userId, isOnline }) => sockets.isOnline(userId, isOnline) !== isOnline);
     if (isDue && !isLast && hasPeers(env.cache)) {
       // A player who seems to have run out of time may be back on another node.

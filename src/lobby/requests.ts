@@ -69,3 +69,4 @@ export const StartRequest = closedObject({
   game: v.optional(GameSetup),
   queue: v.optional(textOf(1, 128)),
 });
+export type StartRequest = v.InferOutput<typeof StartRequest>;

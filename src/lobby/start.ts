@@ -1,4 +1,3 @@
-import type * as v from "valibot";
 import { saveHosted } from "../game/hosting/hosted-game.js";
 import { draftGame, openGame, takePlayers, userIdsOf } from "../game/lifecycle.js";
 import { DEFAULT_TEAM } from "../game/manager.js";
@@ -17,10 +16,8 @@ import { replyWithLobby } from "./reply.js";
 import type { StartRequest } from "./requests.js";
 import type { LobbyView } from "./view.js";
 
-type StartInput = v.InferOutput<typeof StartRequest>;
-
 /** Returns at once, with the lobby `QUEUED`, or `PLAYING` a game that is still `PLACING`. */
-export function startLobby(env: LobbyContext, userId: string, request: StartInput): LobbyView {
+export function startLobby(env: LobbyContext, userId: string, request: StartRequest): LobbyView {
   if (request.queue !== undefined && (request.hosting ?? request.game) !== undefined)
     throw new Refusal("invalid_argument", "a queue has its own hosting and game. Give queue alone.");
   const queue = request.queue === undefined ? undefined : findQueue(env, request.queue);
@@ -33,7 +30,7 @@ export function startLobby(env: LobbyContext, userId: string, request: StartInpu
   });
 }
 
-function play(env: LobbyContext, tx: Transaction, lobby: Lobby, request: StartInput): Lobby {
+function play(env: LobbyContext, tx: Transaction, lobby: Lobby, request: StartRequest): Lobby {
   const allowed = env.settings.lobbies.hosting;
   const hosting = request.hosting ?? allowed[0];
   if (hosting === undefined || !allowed.includes(hosting)) {

@@ -34,7 +34,7 @@ export function parsePolicy(policy: JsonObject, scope: FilterScope, root: JsonPa
   const reserved = new Set([...OPERATORS, ...RESERVED_NAMES.split(" ")]);
   const keyIds = new Map<string, number>();
 
-  /** Goes on after a mistake, so that a person can mend several at once. */
+  /** Goes on after a mistake, so that a person can fix several at once. */
   function readAll<Item, Result>(items: readonly Item[], read: (item: Item, index: number) => Result): Result[] {
     const results: Result[] = [];
     for (const [index, item] of items.entries()) {

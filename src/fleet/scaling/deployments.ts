@@ -51,15 +51,12 @@ export function beginGrowth(env: FleetContext, tx: Transaction, deployment_id: n
   grow.post(env, tx, { deployment_id, tries: 0 });
 }
 
-export function isGrown({ growth }: Scaling, listed: number): boolean {
-  return growth?.confirmed_at !== undefined && listed >= growth.target;
-}
-
-/** Otherwise, servers that somebody later removes would count as still to come, and use up `max`. */
-export function forgetGrowth(env: FleetContext, deploymentId: number, listed: number): void {
+/** Once the list shows the growth. If it were kept, servers that somebody later removes would count as still to come. */
+export function forgetGrowth(env: FleetContext, deploymentId: number, known: Scaling, listed: number): void {
+  const isGrown = ({ growth }: Scaling = {}): boolean => growth?.confirmed_at !== undefined && listed >= growth.target;
+  if (!isGrown(known)) return;
   env.store.transact((tx) => {
-    if (isGrown(tx.get(scalings, String(deploymentId)) ?? {}, listed))
-      updateScaling(tx, deploymentId, { growth: undefined });
+    if (isGrown(tx.get(scalings, String(deploymentId)))) updateScaling(tx, deploymentId, { growth: undefined });
   });
 }
 

@@ -7,15 +7,7 @@ import { start, stop } from "../power.js";
 import type { ScalingConfig } from "../settings.js";
 import type { FleetView } from "../view.js";
 import { type DeployedServer, shareDemand, takeCensus } from "./census.js";
-import {
-  beginGrowth,
-  forgetGrowth,
-  isGrown,
-  noteDecision,
-  type Scaling,
-  scalings,
-  updateScaling,
-} from "./deployments.js";
+import { beginGrowth, forgetGrowth, noteDecision, type Scaling, scalings, updateScaling } from "./deployments.js";
 import { type Plan, planScaling } from "./plan.js";
 
 const PERIOD: Millis = 500;
@@ -57,7 +49,7 @@ export class Scaler {
     offers.forEach(({ config, census, scaling }, index) => {
       const plan = planScaling(config, { ...census, waitingGames: demand[index] ?? 0 }, scaling, startTimeout, now);
       this.carryOut(config, scaling, plan);
-      if (isGrown(scaling, census.listed)) forgetGrowth(this.env, config.deployment_id, census.listed);
+      forgetGrowth(this.env, config.deployment_id, scaling, census.listed);
     });
   }
 

@@ -34,10 +34,10 @@ export function hostDeadline(game: Roster, at: Omit<Circumstances, "now">): Mill
   if (!host) return Infinity;
   const after = (since: Millis, seconds: number): Millis => Math.max(since, at.availableSince) + seconds * SECOND;
   // With nobody online to take over, the host stays: its game may well be running without Nakama.
-  const hasHeir = candidates(game, host.passed_over).online.some((userId) => userId !== host.user_id);
+  const hasSuccessor = candidates(game, host.passed_over).online.some((userId) => userId !== host.user_id);
   return Math.min(
     host.descriptor === undefined ? after(host.elected_at, at.publish_seconds) : Infinity,
-    host.offline_since !== undefined && hasHeir ? after(host.offline_since, at.host_offline_seconds) : Infinity,
+    host.offline_since !== undefined && hasSuccessor ? after(host.offline_since, at.host_offline_seconds) : Infinity,
   );
 }
 

@@ -21,7 +21,7 @@ export function saveHosted(
   preferredHost?: string,
 ): Saved<Game> {
   const at = circumstances(env);
-  // A seat that was never looked at gets the benefit of the doubt, since its player has just asked for it.
+  // A seat that was never looked at counts as online, since its player has just asked for it.
   const online = after.players.flatMap(({ user_id, until }) =>
     env.sockets.isOnline(user_id, until === undefined) ? [user_id] : [],
   );

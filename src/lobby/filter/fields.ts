@@ -12,9 +12,9 @@ export interface Listing {
   readonly attributes: Readonly<Record<string, string | number>>;
 }
 
-type Reader = (lobby: Listing) => unknown;
+type FieldReader = (lobby: Listing) => unknown;
 
-export const FIELDS: Readonly<Record<string, Reader>> = {
+export const FIELDS: Readonly<Record<string, FieldReader>> = {
   region: (lobby) => lobby.region || (lobby.attributes.region ?? ""),
   tags: (lobby) => lobby.tags,
   max_players: (lobby) => lobby.max_players,
@@ -25,6 +25,6 @@ export const FIELDS: Readonly<Record<string, Reader>> = {
 };
 
 /** Any name that is no field is an attribute. It may read something inherited, which no comparison accepts. */
-export function readerOf(name: string): Reader {
+export function readerOf(name: string): FieldReader {
   return own(FIELDS, name) ?? ((lobby) => lobby.attributes[name]);
 }

@@ -19,7 +19,7 @@ export function busConsumerRole(ports: Ports, reloadSettings: () => void): Role 
     else if (message.type === "changed") postNotices(ports.cache, ports.rings, message.role, message.notices);
     else if (message.type === "reload") reloadSettings();
     else if (message.type === "question") {
-      const text = message.topic === PRESENCE ? answerPresenceQuery(ports, message.text) : askWorker(ports, message);
+      const text = message.topic === PRESENCE ? answerPresenceQuery(ports, message.text) : signalWorker(ports, message);
       bus.send([message.from], [{ type: "answer", id: message.id, from: ownId(ports.cache) ?? "", text }]);
     }
   };
@@ -55,7 +55,7 @@ function messagesIn({ value }: StorageObject): BusMessage[] {
 }
 
 /** Any other topic is the name of a worker. */
-function askWorker(ports: Ports, { topic, text }: { topic: string; text: string }): string {
+function signalWorker(ports: Ports, { topic, text }: { topic: string; text: string }): string {
   const matchId = runningMatch(ports, topic);
   return matchId === undefined ? "" : ports.matches.matchSignal(matchId, text);
 }

@@ -62,7 +62,7 @@ export function renewLeases(
   }
   cache.put("peers", [...living.keys()].filter((id) => id !== self).join());
   cache.put("renewed_at", now);
-  for (const id of nodeIds) if (!living.has(id)) clearAway(ports, id);
+  for (const id of nodeIds) if (!living.has(id)) deleteEvicted(ports, id);
 }
 
 /** `margin`: and will for that much longer, even if it is never renewed again. */
@@ -109,12 +109,12 @@ function renewNodes(
     const other = tx.get(nodes, id);
     if (!other || id === self || other.evicted_at !== undefined) continue;
     const isPredecessor = other.name === name && other.renewed_at <= Math.max(since, availableSince(ports));
-    const patience =
+    const leaseTime =
       isPredecessor && now - since < LEASE_TIME
         ? PREDECESSOR_LEASE_TIME
         : // safeguard(prompt-eviction): a dead node's work waits no longer than its lease.
           LEASE_TIME;
-    if (!mayEvict || now - other.renewed_at < patience) living.set(id, other);
+    if (!mayEvict || now - other.renewed_at < leaseTime) living.set(id, other);
     else {
       tx.put(nodes, id, { ...other, evicted_at: now });
       if (!isPredecessor) tx.afterCommit(() => log.warn(`Node ${other.name} has gone silent. Others take its work.`));
@@ -158,7 +158,7 @@ function settleLeases(
 }
 
 /** The record outlasts the eviction, so that messages from a sender who had not heard of that are found too. */
-function clearAway(ports: Ports, id: string): void {
+function deleteEvicted(ports: Ports, id: string): void {
   const { store } = ports;
   const { objects } = store.page(busCollectionOf(id), 500);
   if (objects.length > 0) store.discard(objects);
