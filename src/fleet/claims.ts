@@ -26,7 +26,12 @@ export function getClaim(tx: Transaction, { server_id, claim_id }: ClaimRef): Cl
   return claim && hasId(claim, claim_id) ? claim : undefined;
 }
 
-/** The only writer of a server's record. Gives the record after the event, or `undefined` if that changed nothing. */
+/** Gives a server's record a new version, and changes nothing else. */
+export function rewriteUse(tx: Transaction, serverId: string): void {
+  tx.put(claims, serverId, getUse(tx, serverId));
+}
+
+/** Makes every change to a server's record. Gives the record after the event, or `undefined` if that changed nothing. */
 export function applyToUse(
   env: FleetContext,
   tx: Transaction,

@@ -5,8 +5,9 @@ import { canonicalJson } from "../util/json.js";
 import { type Millis, SECOND } from "../util/time.js";
 import type { FleetContext } from "./context.js";
 import { emitListChange } from "./events.js";
-import { OdinClient, parsePage } from "./odin/client.js";
+import { OdinClient } from "./odin/client.js";
 import { attempt, HeldBack, OdinError } from "./odin/errors.js";
+import { splitPage } from "./odin/page-text.js";
 import { type Place, readServer, type ServerPage } from "./odin/wire.js";
 import { type ListedServer, type Server, servers, stateOf, toServer, UNUSABLE_REASON } from "./server.js";
 import { type FleetState, fleetPlaces, fleetState, PLACES_KEY, STATE_KEY, STATE_PERIOD } from "./state.js";
@@ -32,9 +33,9 @@ export function fleetPollerRole(env: FleetContext): Role {
 }
 
 /** One page as last read. Most pages and most servers do not change, and then are not worked through again. */
-interface SeenPage {
+interface SeenPage extends Omit<ServerPage, "entries"> {
   body: string;
-  page: ServerPage;
+  /** By their text. */
   servers: Map<string, Server | undefined>;
 }
 
@@ -97,7 +98,7 @@ class FleetPoller implements Worker {
   }
 
   private refresh(started: Millis, pages: SeenPage[]): void {
-    while (pages.length < Math.min(pages.at(-1)?.page.lastPage ?? 1, MOST_PAGES))
+    while (pages.length < Math.min(pages.at(-1)?.lastPage ?? 1, MOST_PAGES))
       pages.push(this.readPage(pages.length + 1));
     let { unreadable } = this.state;
     if (pages.length !== this.pages.length || pages.some((page, index) => page !== this.pages[index])) {
@@ -107,7 +108,7 @@ class FleetPoller implements Worker {
       // Pages shift when the fleet changes during a reading, and a server that fell between two is not gone.
       this.saveServers(
         listed,
-        pages.every(({ page }) => page.total === pages[0]?.page.total),
+        pages.every(({ total }) => total === pages[0]?.total),
       );
       this.savePlaces();
       this.pages = pages;
@@ -118,20 +119,22 @@ class FleetPoller implements Worker {
   private readPage(number: number): SeenPage {
     const before = this.pages[number - 1];
     const asked = this.env.now();
-    let body = "";
-    const page = OdinClient.forRefresh(this.env).listServers(number, {}, (text) => {
+    return OdinClient.forRefresh(this.env).readList(number, {}, (body) => {
       this.waited += this.env.now() - asked;
-      body = text;
-      return text === before?.body ? before.page : parsePage(text);
+      return body === before?.body ? before : this.seenPage(body, before);
     });
-    if (page === before?.page) return before;
-    const seen = page.entries.map((entry) => {
-      const text = JSON.stringify(entry);
+  }
+
+  private seenPage(body: string, before: SeenPage | undefined): SeenPage | undefined {
+    const page = splitPage(body, (text) => before?.servers.has(text) === true);
+    if (!page) return undefined;
+    const servers = new Map<string, Server | undefined>();
+    page.entries.forEach(({ text, value }) => {
       const known = before?.servers.get(text);
-      const odin = known ? undefined : readServer(entry);
-      return [text, known ?? (odin && toServer(this.env, odin))] as const;
+      const odin = known ? undefined : readServer(value);
+      servers.set(text, known ?? (odin && toServer(this.env, odin)));
     });
-    return { body, page: { ...page, entries: [] }, servers: new Map(seen) };
+    return { body, lastPage: page.lastPage, total: page.total, servers };
   }
 
   private saveServers(listed: ReadonlyMap<string, Server>, isWhole: boolean): void {

@@ -35,7 +35,11 @@ export class GameDeadlines {
   private noteGame(id: string, game: Game | undefined): void {
     const { env } = this;
     if (game?.hosting === "player") return;
-    this.timers.set(id, game && nextDeadline(game, deadlinesOf(game, env.settings.fleet, availableSince(env))));
+    const isRunning = game?.state === "ACTIVE";
+    this.timers.set(
+      id,
+      isRunning ? nextDeadline(game, deadlinesOf(game, env.settings.fleet, availableSince(env))) : game?.deadline,
+    );
   }
 }
 

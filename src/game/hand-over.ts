@@ -1,5 +1,5 @@
 import type { ClaimRef } from "../fleet/claim.js";
-import { applyToUse, claims, getClaim, getUse } from "../fleet/claims.js";
+import { applyToUse, claims, getClaim, rewriteUse } from "../fleet/claims.js";
 import { callServer, describeFailure } from "../fleet/control.js";
 import { bootIdOf, patchAndRead } from "../fleet/evidence.js";
 import { OdinError } from "../fleet/odin/errors.js";
@@ -45,17 +45,14 @@ const TOO_LATE = "its game was over before it started.";
 
 /** A claim that is `handing_over` is its own job. */
 export function followHandOvers(env: GameContext, feed: Feed, jobs: JobDispatcher): void {
-  let found: string[] | undefined = [];
+  const isHandingOver = (serverId: string): boolean => feed.peek(claims, serverId)?.claim?.state === "handing_over";
   feed.follow(claims, (server_id, use) => {
     if (use?.claim?.state !== "handing_over") return;
     const { claim_id, game_id } = use.claim;
-    found?.push(server_id);
     jobs.offer<HandOver>(HAND_OVER, claim_id, { server_id, claim_id, game_id });
   });
-  const begun = found;
-  found = undefined;
   // Another process may have begun these. Once the claim has a new version, its late result cannot be stored.
-  env.store.transactEach(begun, (tx, serverId) => tx.put(claims, serverId, getUse(tx, serverId)));
+  env.store.transactEach([...feed.keys(claims)].filter(isHandingOver), (tx, id) => rewriteUse(tx, id));
 }
 
 export function handOverSteps(env: GameContext): Steps<HandOver, HandOverOrder | null, HandOverReport> {

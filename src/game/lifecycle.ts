@@ -1,6 +1,7 @@
 import type { Saved } from "../runtime/storage/collection.js";
 import type { Transaction } from "../runtime/storage/transaction.js";
 import { Refusal } from "../util/errors.js";
+import { plainCopy } from "../util/json.js";
 import { SECOND } from "../util/time.js";
 import { sendRoster } from "./briefing.js";
 import { postCallback } from "./callbacks.js";
@@ -34,21 +35,23 @@ export type GameOrder = Pick<Game, "origin" | "max_players"> &
 
 const NO_SETUP: GameSetup = { game_mode: "", map_guid: "", join_mode: "free" };
 
-/** A game that is not stored yet. */
+/** A game that is not stored yet. It is plain: no field is `undefined`. */
 export function draftGame(env: GameContext, order: GameOrder): Game {
   const now = env.now();
   const lots = env.crypto.randomWords(order.players.length + 1);
   const seed = lots.pop() ?? 0;
   const drawn = order.players.map(({ user_id }, index) => ({ user_id, lot: lots[index] ?? 0 }));
-  return {
-    hosting: "fleet",
-    position: 0,
-    setup: NO_SETUP,
-    metadata: {},
-    ticket_ids: [],
-    auto_backfill: "off",
-    ...order,
+  const { queue, locations, lobby_ids, metadata } = order;
+  const game: Game = {
     game_id: order.game_id ?? env.crypto.uuid(),
+    origin: order.origin,
+    hosting: order.hosting ?? "fleet",
+    position: order.position ?? 0,
+    setup: order.setup ?? NO_SETUP,
+    metadata: metadata ? plainCopy(metadata) : {},
+    ticket_ids: order.ticket_ids ?? [],
+    auto_backfill: order.auto_backfill ?? "off",
+    max_players: order.max_players,
     state: "PLACING",
     created_at: now,
     deadline: now + env.settings.fleet.placement_timeout_seconds * SECOND,
@@ -65,6 +68,10 @@ export function draftGame(env: GameContext, order: GameOrder): Game {
     // 31 bits fit the plain integer of every game engine.
     seed: seed >>> 1,
   };
+  if (queue !== undefined) game.queue = queue;
+  if (locations) game.locations = locations;
+  if (lobby_ids) game.lobby_ids = lobby_ids;
+  return game;
 }
 
 /** Stores a new game, and makes it the latest game of `seated`, which is all its players unless given. */
@@ -76,7 +83,7 @@ export function openGame(
 ): Saved<Game> {
   tx.assumeAbsent(games, game.game_id);
   if (seated.length > 0) pointToGame(env, tx, seated, game);
-  const saved = tx.put(games, game.game_id, game);
+  const saved = game.origin === "queue" ? tx.putPlain(games, game.game_id, game) : tx.put(games, game.game_id, game);
   emitGameChange(env, tx, saved, true);
   return saved;
 }

@@ -147,6 +147,7 @@ interface EventSubject {
 }
 
 function emitAbout(env: MatchmakerContext, tx: Transaction, type: string, describe: () => EventSubject): void {
+  if (env.settings.subscriptions.length === 0) return;
   emit(env, tx, () => {
     const { tickets: about, player, location, session, more } = describe();
     const queue = about[0]?.queue;

@@ -15,9 +15,10 @@ import { emitTicketChange } from "./events.js";
 import { cancelOlderTickets } from "./lifecycle.js";
 import type { TicketRequest } from "./options.js";
 import { requireNotPaused } from "./pause.js";
-import { sentWithout } from "./properties.js";
+import { AS_ATTRIBUTES, sentProperties, sentWithout } from "./properties.js";
 import { parseQuery } from "./query/index.js";
 import { waitEstimate } from "./queue-stats.js";
+import { LIMITS } from "./rules/attributes.js";
 import { checkAttributes } from "./rules/index.js";
 import type { Queue } from "./settings.js";
 import { readStoredAttributes } from "./stored-attributes.js";
@@ -80,11 +81,14 @@ export function draftTicket(
   if (narrowingQuery !== undefined) parseQuery(narrowingQuery);
   const checked = request.players.map(({ user_id, attributes, latencies }, index) => {
     const player: QueuedPlayer = { user_id, attributes: checkAttributes(ruleSet, attributes), latencies };
-    const { username, session_id, sent } = players[index] ?? player;
-    const shown = sentWithout(
-      sent,
-      askedNames[index]?.filter((name) => own(attributes, name) === undefined),
-    );
+    const { username, session_id, sent, attributes: given } = players[index] ?? player;
+    const isAsGiven = attributes === given && Object.keys(given).length === Object.keys(player.attributes).length;
+    const removed = askedNames[index]?.filter((name) => own(attributes, name) === undefined);
+    // A value that storage replaces is never checked, and must not reach other players at any length.
+    const shown =
+      sent === AS_ATTRIBUTES && isAsGiven && !Object.values(given).includes(null)
+        ? sent
+        : sentWithout(sent === AS_ATTRIBUTES ? sentProperties(given, LIMITS.characters) : sent, removed);
     if (username !== undefined) player.username = username;
     if (session_id !== undefined) player.session_id = session_id;
     if (shown) player.sent = shown;
@@ -123,13 +127,16 @@ export function requireAdmissible(
   return records;
 }
 
-/** Stores a new ticket in place of its players' older ones. One write stands for `QUEUED` and `SEARCHING`. */
+/** The revisions that a ticket's first write stands for. */
+const QUEUED_AND_SEARCHING = 2;
+
+/** Stores a new ticket in place of its players' older ones. */
 export function openTicket(env: MatchmakerContext, tx: Transaction, ticket: Ticket): Saved<Ticket> {
   const { ticket_id } = ticket;
   const userIds = ticket.players.map((player) => player.user_id);
   const records = requireAdmissible(env, tx, ticket);
   // safeguard(one-ticket): a player with two waiting tickets could be matched twice.
-  cancelOlderTickets(env, tx, userIds);
+  if (records.some(Boolean)) cancelOlderTickets(env, tx, userIds);
   const expires_at = playerExpiry(env);
   userIds.forEach((userId, index) => {
     const record = records[index];
@@ -138,7 +145,7 @@ export function openTicket(env: MatchmakerContext, tx: Transaction, ticket: Tick
     else tx.putPlain(playerRecords, userId, { ticket_id, expires_at });
   });
   emitTicketChange(env, tx, ticket);
-  return tx.putPlain(tickets, ticket_id, ticket, 2);
+  return tx.putPlain(tickets, ticket_id, ticket, QUEUED_AND_SEARCHING);
 }
 
 /** The ticket as the studio's `checkTicket` wants it. That may change what the players bring, but not who they are. */

@@ -4,11 +4,14 @@ import { players } from "../game/players.js";
 import { usernamesById } from "../nakama/accounts.js";
 import { messageOf } from "../util/errors.js";
 import type { MatchmakerContext } from "./context.js";
+import { AS_ATTRIBUTES, sentProperties } from "./properties.js";
 import { type QueuedPlayer, type Ticket, tickets } from "./ticket.js";
 
 /** What is known of one of a game's players. */
-interface Known extends Pick<QueuedPlayer, "session_id" | "username" | "sent"> {
+interface Known extends Partial<QueuedPlayer> {
   party_id?: string;
+  /** Only for a ticket of this match. */
+  stock_ticket_id?: string;
 }
 
 /** Sends each socket that holds one of these tickets the message that Nakama's own matchmaker would have sent. */
@@ -20,7 +23,8 @@ export function sendMatched(
 ): void {
   const known = describePlayers(env, game, matched);
   const users = game.players.map(({ user_id, team }) => {
-    const { session_id, username, sent, party_id = "" } = known.get(user_id) ?? {};
+    const { session_id, username, sent: stored, attributes = {}, party_id = "" } = known.get(user_id) ?? {};
+    const sent = stored === AS_ATTRIBUTES ? sentProperties(attributes) : stored;
     return {
       // Godot's SDK takes a presence with an empty field for an error, so the user id stands in for what is lacking.
       presence: { user_id, session_id: session_id || user_id, username: username || user_id },
@@ -29,13 +33,10 @@ export function sendMatched(
       numeric_properties: { ...sent?.numbers },
     };
   });
-  const holders = new Map(
-    matched.flatMap(({ stock, players, ticket_id }) => (stock ? players.map((it) => [it.user_id, ticket_id]) : [])),
-  );
-  for (const user of users) {
+  users.forEach((user) => {
     const { user_id, session_id } = user.presence;
-    const ticket = holders.get(user_id);
-    if (ticket === undefined) continue;
+    const ticket = known.get(user_id)?.stock_ticket_id;
+    if (ticket === undefined) return;
     const { connection_info: address, seat_token } = viewer(user_id);
     const self = {
       ...user,
@@ -49,19 +50,25 @@ export function sendMatched(
     env.sockets.send(user_id, session_id, {
       matchmaker_matched: { ticket, users, self, ...(seat_token && { token: seat_token }) },
     });
-  }
+  });
 }
 
 /** A match of stock tickets needs no look-up. Players who came by RPC, or before a backfill, do. */
 function describePlayers(env: MatchmakerContext, game: Game, matched: readonly Ticket[]): Map<string, Known> {
   const known = new Map<string, Known>();
-  const learn = ({ players, party_id }: Ticket): void => {
-    for (const player of players) if (!known.has(player.user_id)) known.set(player.user_id, { ...player, party_id });
+  const learn = (ticket: Ticket): void => {
+    const { players, party_id, stock, ticket_id } = ticket;
+    const stock_ticket_id = stock && matched.includes(ticket) ? ticket_id : undefined;
+    players.forEach(({ user_id, session_id, username, sent, attributes }) => {
+      if (!known.has(user_id))
+        known.set(user_id, { session_id, username, sent, attributes, party_id, stock_ticket_id });
+    });
   };
   const lacking = (isLacking: (player: Known | undefined) => boolean): string[] =>
     game.players.map(({ user_id }) => user_id).filter((userId) => isLacking(known.get(userId)));
   const fill = (userId: string, more: Known): void => void known.set(userId, { ...known.get(userId), ...more });
   matched.forEach(learn);
+  if (game.players.every(({ user_id }) => known.get(user_id)?.session_id && known.get(user_id)?.username)) return known;
   try {
     const earlier = lacking((player) => !player);
     if (earlier.length > 0) ticketsInto(env, game, earlier).forEach(learn);

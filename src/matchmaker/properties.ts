@@ -23,6 +23,9 @@ export interface SentProperties {
   numbers: Record<string, number>;
 }
 
+/** Stands for the `SentProperties` of a player's attributes, which saves most tickets a second copy of them. */
+export const AS_ATTRIBUTES = "attributes";
+
 /** The text and number values of what a client sent, but for longer texts. `undefined` if there are none. */
 export function sentProperties(properties: JsonObject, longest: number = Infinity): SentProperties | undefined {
   let sent: SentProperties | undefined;

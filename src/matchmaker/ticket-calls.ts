@@ -11,8 +11,7 @@ import type { MatchmakerContext } from "./context.js";
 import { emitAnswer } from "./events.js";
 import { type Applicant, draftTicket, findQueue, openTicket } from "./intake.js";
 import { applyEvent, readTicket } from "./lifecycle.js";
-import { sentProperties } from "./properties.js";
-import { LIMITS } from "./rules/attributes.js";
+import { AS_ATTRIBUTES } from "./properties.js";
 import { ENDINGS, hasPlayer, isWaiting, type Ticket, tickets } from "./ticket.js";
 import { type TicketView, ticketView } from "./ticket-view.js";
 
@@ -78,8 +77,7 @@ function applicantsOf(
   const applicant = (user_id: string, username?: string): Applicant => {
     const own = request.players?.find((player) => player.user_id === user_id);
     const attributes = own ? { ...request.attributes, ...own.attributes } : (request.attributes ?? {});
-    // A value that storage replaces is never checked, and must not reach other players at any length.
-    const sent = isAdmin ? undefined : sentProperties(attributes, LIMITS.characters);
+    const sent = isAdmin ? undefined : AS_ATTRIBUTES;
     return { user_id, attributes, latencies: own?.latencies ?? request.latencies ?? {}, sent, username };
   };
   if (request.party_id !== undefined) {

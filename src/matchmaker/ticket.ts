@@ -2,7 +2,7 @@ import type { Latencies } from "../fleet/locations.js";
 import type { Collection } from "../runtime/storage/collection.js";
 import { ALLOCATOR } from "../runtime/workers/names.js";
 import { isoTime, type Millis } from "../util/time.js";
-import type { SentProperties } from "./properties.js";
+import type { AS_ATTRIBUTES, SentProperties } from "./properties.js";
 import type { Attributes } from "./rules/index.js";
 
 /** FlexMatch's. */
@@ -25,8 +25,8 @@ export interface QueuedPlayer {
   username?: string;
   /** The socket that the ticket depends on: a stock ticket's, or a party member's. */
   session_id?: string;
-  /** Other players see these. `attributes` may hold what came from storage or from the studio's code. */
-  sent?: SentProperties;
+  /** Other players see these, since `attributes` may hold what came from storage or from the studio's code. */
+  sent?: SentProperties | typeof AS_ATTRIBUTES;
 }
 
 /** What a match means for one of its tickets. */

@@ -26,6 +26,7 @@ interface OdinCall<Result> {
 }
 
 export const PAGE_SIZE = 100;
+const PATH_PARAMETER = /\{\w+\}/;
 /** Nakama drops the reply of an RPC that takes 10 s. */
 const RPC_TIME: Millis = 9 * SECOND;
 
@@ -55,8 +56,12 @@ export class OdinClient {
     return new OdinClient(env, env.now() + RPC_TIME, 2);
   }
 
-  /** `read` lets a caller skip the parsing of a body that it has seen before. */
-  listServers(page: number, filters: ListParameters, read: OdinCall<ServerPage>["read"] = parsePage): ServerPage {
+  listServers(page: number, filters: ListParameters): ServerPage {
+    return this.readList(page, filters, (body) => readPage(tryParseJson(body)));
+  }
+
+  /** `read` lets a caller skip the parsing of what it has seen before. */
+  readList<Page>(page: number, filters: ListParameters, read: OdinCall<Page>["read"]): Page {
     const { appId } = this.env.settings;
     const detail = `wrong ODIN_APP_ID: ODIN has no app ${appId} (404). Copy the id from the ODIN console, and check ODIN_API_URL.`;
     return this.send({
@@ -121,7 +126,7 @@ export class OdinClient {
     const pause = (cache.number("odin_paused_until") ?? 0) - now;
     if (pause > 0) throw pausedError(cache.number("odin_paused_by") ?? 429, pause);
     if (now >= this.deadline) throw new OdinError("fleet_unavailable", "ODIN answered too slowly. Try again.", 0);
-    const route = path.replace("{app}", String(settings.appId)).replace(/\{\w+\}/, String(id));
+    const route = path.replace("{app}", String(settings.appId)).replace(PATH_PARAMETER, String(id));
     const request = {
       method,
       url: settings.apiUrl + route + (query ? `?${encodeQuery(query)}` : ""),
@@ -138,7 +143,8 @@ export class OdinClient {
 
   private measure({ method, path }: OdinCall<unknown>, { status }: HttpReply, started: Millis): void {
     const { metrics } = this.env;
-    const operation = `${method}_${path.slice(path.lastIndexOf("/") + 1).replace(/[{}]/g, "")}`;
+    const last = path.slice(path.lastIndexOf("/") + 1);
+    const operation = `${method}_${last.startsWith("{") ? last.slice(1, -1) : last}`;
     const result = status === 0 ? "no_answer" : status === 429 ? "429" : `${Math.floor(status / 100)}xx`;
     metrics.count("api_calls_total", { operation, result });
     metrics.time("api_call_seconds", { operation }, this.env.now() - started);
@@ -161,10 +167,6 @@ export class OdinClient {
     cache.put("odin_paused_by", status);
     return pausedError(status, wait);
   }
-}
-
-export function parsePage(body: string): ServerPage | undefined {
-  return readPage(tryParseJson(body));
 }
 
 function parseServer(body: string): OdinServer | undefined {

@@ -20,7 +20,7 @@ const MOST_EXAMPLES = 3;
 /** For the comparisons, and as much again for trying line-ups. */
 const MOST_STEPS = 3000;
 
-type Tickets = ReadonlyMap<string, PoolTicket>;
+type TicketsById = ReadonlyMap<string, PoolTicket>;
 
 interface Findings {
   /** What it fails without any other ticket. */
@@ -34,7 +34,7 @@ interface Findings {
   readonly obstacles: readonly Obstacle[];
 }
 
-export function explain(view: PoolView, pool: Tickets, ticket: PoolTicket, now: Millis): Explanation {
+export function explain(view: PoolView, pool: TicketsById, ticket: PoolTicket, now: Millis): Explanation {
   const { plan, catalog } = view;
   const age = now - ticket.startedAt;
   // Its own tally, so that asking does not change the pool's counts.
@@ -56,7 +56,7 @@ export function explain(view: PoolView, pool: Tickets, ticket: PoolTicket, now: 
   };
 }
 
-function investigate(run: SearchRun, pool: Tickets, ticket: PoolTicket): Findings {
+function investigate(run: SearchRun, pool: TicketsById, ticket: PoolTicket): Findings {
   const { plan, catalog, tally, now, meter } = run;
   const misses = new NearMisses(catalog);
   const { entry } = ticket;
@@ -136,7 +136,7 @@ function firstOf(tickets: readonly PoolTicket[], players: number): PoolTicket[] 
 }
 
 /** The nearest in its own bucket, then whoever has been in the pool longest. */
-function sample(pool: Tickets, ticket: PoolTicket): Set<PoolTicket> {
+function sample(pool: TicketsById, ticket: PoolTicket): Set<PoolTicket> {
   const others = new Set<PoolTicket>();
   const walk = ticket.bucket && walkFrom(ticket.bucket.waiting, ticket.key, Infinity);
   for (let other = walk && step(walk); walk && other && others.size < MOST_COMPARED - 10; other = step(walk)) {

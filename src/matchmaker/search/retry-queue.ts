@@ -9,7 +9,7 @@ const MOST_STEPS_SAVED = 2_000_000;
 /** Up to this many tickets in a bucket, a retry that scans them all is outside the budget, so none is overlooked. */
 const LARGEST_FULLY_SEEN_BUCKET = 2000;
 
-interface Retry {
+interface PendingRetry {
   readonly ticket: PoolTicket;
   readonly effort: Effort;
 }
@@ -17,7 +17,7 @@ interface Retry {
 /** The tickets whose search gave up without an answer. They are searched with more effort in idle time. */
 export class RetryQueue {
   /** Each with its next retry. None is left after one at `DEEP` effort. */
-  readonly inconclusive = new Map<PoolTicket, Retry | undefined>();
+  readonly inconclusive = new Map<PoolTicket, PendingRetry | undefined>();
   private readonly queue = new PriorityQueue(isMoreUrgent);
   private steps = 0;
 
@@ -48,7 +48,7 @@ export class RetryQueue {
   }
 
   /** `undefined` if the first in the queue has left, or been searched again since. */
-  take(): Retry | undefined {
+  take(): PendingRetry | undefined {
     const next = this.queue.pop();
     return next && this.inconclusive.get(next.ticket) === next ? next : undefined;
   }
@@ -59,6 +59,6 @@ export class RetryQueue {
   }
 }
 
-function isMoreUrgent(a: Retry, b: Retry): boolean {
+function isMoreUrgent(a: PendingRetry, b: PendingRetry): boolean {
   return a.effort === b.effort ? isOlder(a.ticket, b.ticket) : a.effort === WIDE || b.effort === DEEP;
 }

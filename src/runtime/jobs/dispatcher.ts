@@ -16,7 +16,7 @@ const MOST_FAILURES = 10;
 /** A job that finds no job runner for this long is handed back, since its input may be out of date by then. */
 export const LONGEST_QUEUE_TIME: Millis = 2 * SECOND;
 
-interface Task {
+interface QueuedJob {
   /** A stored job's key. */
   readonly id: string;
   job: Job;
@@ -29,9 +29,9 @@ interface Task {
 /** Queues the jobs that are due for the job runners, and stores what came of them. It never waits. */
 export class JobDispatcher {
   private readonly queue: WorkQueue;
-  private readonly tasks = new Map<string, Task>();
-  private readonly due = new Set<Task>();
-  private readonly underWay = new Set<Task>();
+  private readonly tasks = new Map<string, QueuedJob>();
+  private readonly due = new Set<QueuedJob>();
+  private readonly underWay = new Set<QueuedJob>();
   private readonly timers: TimerWheel;
   /** What an earlier job dispatcher of this process left in the work queue, by task. */
   private readonly inherited: Map<string, string>;
@@ -79,7 +79,7 @@ export class JobDispatcher {
     if (news === this.news && now < this.nextLook) return;
     this.news = news;
     this.nextLook = now + SECOND;
-    const ended: [Task, Outcome][] = [];
+    const ended: [QueuedJob, Outcome][] = [];
     this.underWay.forEach((task) => {
       const outcome = this.queue.outcomeOf(task.attempt ?? "");
       if (outcome) ended.push([task, outcome]);
@@ -105,7 +105,7 @@ export class JobDispatcher {
 
   private add(id: string, job: Job, isStored: boolean, due: Millis): void {
     this.forget(this.tasks.get(id));
-    const task: Task = { id, job, isStored, attempt: this.inherited.get(id), until: 0 };
+    const task: QueuedJob = { id, job, isStored, attempt: this.inherited.get(id), until: 0 };
     this.tasks.set(id, task);
     if (task.attempt === undefined) this.noteDue(task, due);
     else {
@@ -115,12 +115,12 @@ export class JobDispatcher {
     }
   }
 
-  private noteDue(task: Task | undefined, due: Millis): void {
+  private noteDue(task: QueuedJob | undefined, due: Millis): void {
     if (task && due > 0 && due > this.ports.now()) this.timers.set(task.id, due);
     else if (task) this.due.add(task);
   }
 
-  private begin(task: Task, now: Millis): void {
+  private begin(task: QueuedJob, now: Millis): void {
     const { kind, args } = task.job;
     const handler = this.handlers.get(kind);
     this.due.delete(task);
@@ -140,7 +140,7 @@ export class JobDispatcher {
     }
   }
 
-  private concludeAll(ended: readonly [Task, Outcome][]): void {
+  private concludeAll(ended: readonly [QueuedJob, Outcome][]): void {
     const { store } = this.ports;
     store.transactEach(
       ended,
@@ -149,7 +149,7 @@ export class JobDispatcher {
     );
   }
 
-  private conclude(tx: Transaction, task: Task, outcome: Outcome): void {
+  private conclude(tx: Transaction, task: QueuedJob, outcome: Outcome): void {
     const { ports } = this;
     const { id, job, isStored } = task;
     const handler = this.handlers.get(job.kind);
@@ -177,7 +177,7 @@ export class JobDispatcher {
     }
   }
 
-  private forget(task: Task | undefined): void {
+  private forget(task: QueuedJob | undefined): void {
     if (!task || this.tasks.get(task.id) !== task) return;
     this.tasks.delete(task.id);
     if (task.attempt === undefined) {

@@ -64,10 +64,10 @@ function runnersWanted(ports: Ports): number {
   if (blocked >= STANDING_RUNNERS) cache.put("runners_needed_at", now);
   const isNeeded = now - (cache.number("runners_needed_at") ?? 0) <= DISMISSED_AFTER;
   const queue = new WorkQueue(cache);
-  // A VM is costly, so none is started for jobs that have not come yet.
+  // A VM is costly, so none is started for jobs that have not come yet, and the pool at most doubles.
   const waiting = blocked === count ? queue.keysIn(queue.order).filter((key) => !queue.isTaken(key)).length : 0;
   const kept = isNeeded ? count : STANDING_RUNNERS;
-  const wanted = Math.min(MOST_RUNNERS, kept + Math.min(STARTED_AT_ONCE, waiting));
+  const wanted = Math.min(MOST_RUNNERS, kept + Math.min(STARTED_AT_ONCE, count, waiting));
   // Never lowered, since a dismissed job runner works on until it hears of that.
   if (wanted > (cache.number("most_runners") ?? 0)) cache.put("most_runners", wanted);
   cache.put("runners", wanted);

@@ -17,7 +17,7 @@ export type Listener<T> = (key: string, value: Saved<T> | undefined, before: Sav
 interface Followed {
   readonly collection: Collection<object>;
   readonly records: Map<string, Found>;
-  readonly listeners: ((key: string, found: Found, before: Found) => void)[];
+  readonly listeners: { hear(key: string, value: object | undefined, before: object | undefined): void }[];
   /** Keys that a notice named, and that have to be read. */
   readonly stale: Set<string>;
   /** Keys that the last check found first. Their notice may come when they have ended, and must not bring them back. */
@@ -45,13 +45,6 @@ export class Feed implements RecordCache {
 
   /** `listener` gets every live record now, then each change. */
   follow<T extends object>(collection: Collection<T>, listener: Listener<T>): void {
-    const hear = (key: string, { value }: Found, { value: old }: Found): void => {
-      try {
-        listener(key, isRecordOf(collection, value) ? value : undefined, isRecordOf(collection, old) ? old : undefined);
-      } catch (error) {
-        this.ports.log.error(`Skipped ${collection.name}/${key}, which cannot be read: ${messageOf(error)}`);
-      }
-    };
     const known = this.followed.get(collection.name);
     const followed: Followed = known ?? {
       collection,
@@ -63,8 +56,9 @@ export class Feed implements RecordCache {
       checkTook: 0,
     };
     this.followed.set(collection.name, followed);
-    followed.listeners.push(hear);
-    if (known) for (const [key, found] of known.records) hear(key, found, ABSENT);
+    followed.listeners.push({ hear: listener });
+    if (known)
+      for (const [key, found] of known.records) this.tell(collection, [{ hear: listener }], key, found, ABSENT);
     else this.check(followed);
   }
 
@@ -74,8 +68,8 @@ export class Feed implements RecordCache {
     return isRecordOf(collection, value) ? value : undefined;
   }
 
-  keys(collection: Collection<object>): Iterator<string> | undefined {
-    return this.followed.get(collection.name)?.records.keys();
+  keys(collection: Collection<object>): IterableIterator<string> {
+    return (this.followed.get(collection.name)?.records ?? new Map<string, Found>()).keys();
   }
 
   get(collection: Collection<object>, key: string): Found | undefined {
@@ -92,9 +86,27 @@ export class Feed implements RecordCache {
     if (after.version === before.version) return;
     if (after === ABSENT) records.delete(key);
     else records.set(key, after);
-    if (after.value && !isRecordOf(collection, after.value))
+    this.tell(collection, listeners, key, after, before);
+  }
+
+  private tell(
+    collection: Collection<object>,
+    listeners: Followed["listeners"],
+    key: string,
+    after: Found,
+    before: Found,
+  ): void {
+    const value = after.value && isRecordOf(collection, after.value) ? after.value : undefined;
+    const old = before.value && isRecordOf(collection, before.value) ? before.value : undefined;
+    if (after.value && !value)
       this.ports.log.error(`Skipped ${collection.name}/${key}: not in format ${collection.format}.`);
-    for (let index = 0; index < listeners.length; index++) listeners[index]?.(key, after, before);
+    for (let index = 0; index < listeners.length; index++) {
+      try {
+        listeners[index]?.hear(key, value, old);
+      } catch (error) {
+        this.ports.log.error(`Skipped ${collection.name}/${key}, which cannot be read: ${messageOf(error)}`);
+      }
+    }
   }
 
   /** Whether there may have been news. */

@@ -133,7 +133,11 @@ export class Store {
 
   /** The live objects as Nakama gives them. Copying a value is the costly part, so that is left to the caller. */
   live(collection: Collection<object>): StorageObject[] {
-    return this.readKeys(collection, this.keys(collection));
+    if (collection.keepsEnded) return this.readKeys(collection, this.keys(collection));
+    const pages = [this.page(collection.name, PAGE_SIZE)];
+    for (let cursor = pages[0]?.cursor; cursor; cursor = pages.at(-1)?.cursor)
+      pages.push(this.page(collection.name, PAGE_SIZE, cursor));
+    return pages.flatMap(({ objects }) => objects);
   }
 
   keys(collection: Collection<object>): string[] {
