@@ -103,6 +103,74 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/v1/services/{dockerService}/autoscaling/ready": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Tells ODIN's autoscaler that the server is free. It may then remove the server as surplus. */
+        post: operations["markServerReady"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/v1/services/{dockerService}/autoscaling/allocate": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Tells ODIN's autoscaler that the server is in play. Expect a second call to succeed too, so it is no lock. */
+        post: operations["markServerAllocated"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/v1/services/{dockerService}/autoscaling/shutdown": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Tells ODIN's autoscaler to replace the server. */
+        post: operations["markServerShutdown"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/v1/services/{dockerService}/autoscaling/health": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** A heartbeat, for a deployment whose autoscaler has health checks on. */
+        post: operations["sendServerHeartbeat"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/v1/app-location-settings/{appLocationSetting}": {
         parameters: {
             query?: never;
@@ -166,6 +234,16 @@ export interface components {
                 /** @description The IP address that players use. */
                 address: string;
             } | null;
+            /** @description Its host name, if its configuration asks for one. */
+            dns?: string | null;
+            /** @description What ODIN's autoscaler holds of this server. */
+            autoscaling?: {
+                enabled: boolean;
+                /** @description It must send heartbeats. */
+                healthEnabled: boolean | null;
+                /** @description Known: `preparing`, `ready`, `allocated`, `shutdown`, `unhealthy`. */
+                status: string | null;
+            };
             ports: components["schemas"]["Port"][];
             location: components["schemas"]["Location"];
             /** @description When empty, it may also arrive as `[]` or null. */
@@ -183,6 +261,12 @@ export interface components {
             targetPort: number;
             /** @description Where the world reaches it; null before one is given. */
             publishedPort: number | null;
+            /** @description It is never published. */
+            dnsPrivate?: boolean;
+            /** @description A whole URL that leads to it. */
+            dnsHttp?: string | null;
+            /** @description The same, with TLS. */
+            dnsHttps?: string | null;
         };
         Location: {
             city: string;
@@ -201,14 +285,23 @@ export interface components {
         Deployment: {
             id: number;
             name: string;
-            /** @description Stopped servers count too. */
+            /** @description Stopped servers count too. ODIN's autoscaler ignores it. */
             numInstances: number;
             /** @description Any value but `ready` means that a change is under way or has failed. */
             status: string;
             statusMessage: string | null;
             maintenance: boolean;
-            /** @description ODIN's own scaler is on. */
-            autoScalerEnabled: boolean;
+            /** @description ODIN's autoscaler is on. */
+            autoScalerEnabled?: boolean;
+            /** @description The settings of ODIN's autoscaler. */
+            autoscaling?: {
+                enabled: boolean;
+                healthEnabled: boolean | null;
+                /** @description How often each server owes a heartbeat. */
+                healthPeriodSeconds: number | null;
+                /** @description So many misses make a server unhealthy. */
+                healthFailureThreshold: number | null;
+            };
         };
         Failure: {
             message: string;
@@ -244,7 +337,14 @@ export interface components {
             };
             content?: never;
         };
-        /** @description 401, 402, 403, 404 or 422. Expect 429 and 5xx too, whose body need not be JSON. */
+        /** @description Done. There is no body. A server that is not autoscaled gets 409 instead. */
+        Noted: {
+            headers: {
+                [name: string]: unknown;
+            };
+            content?: never;
+        };
+        /** @description 401, 402, 403, 404, 409 or 422. Expect 429 and 5xx too, whose body need not be JSON. */
         Failure: {
             headers: {
                 [name: string]: unknown;
@@ -390,6 +490,70 @@ export interface operations {
         requestBody?: never;
         responses: {
             202: components["responses"]["Later"];
+            default: components["responses"]["Failure"];
+        };
+    };
+    markServerReady: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                /** @description A server's id. */
+                dockerService: components["parameters"]["dockerService"];
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            204: components["responses"]["Noted"];
+            default: components["responses"]["Failure"];
+        };
+    };
+    markServerAllocated: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                /** @description A server's id. */
+                dockerService: components["parameters"]["dockerService"];
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            204: components["responses"]["Noted"];
+            default: components["responses"]["Failure"];
+        };
+    };
+    markServerShutdown: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                /** @description A server's id. */
+                dockerService: components["parameters"]["dockerService"];
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            204: components["responses"]["Noted"];
+            default: components["responses"]["Failure"];
+        };
+    };
+    sendServerHeartbeat: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                /** @description A server's id. */
+                dockerService: components["parameters"]["dockerService"];
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            204: components["responses"]["Noted"];
             default: components["responses"]["Failure"];
         };
     };

@@ -10,7 +10,7 @@ import {
 } from "../test/support/vendor-spec.js";
 
 const vendor = readVendorSpec();
-const readOurs = () => readDescription(new URL("odin-fleet.yaml", import.meta.url));
+const readOurs = () => readDescription(new URL("odin-fleet.yaml", import.meta.url), "0.9.2");
 
 /** Whatever they may send must fit what we expect, and whatever we may send must fit what they expect. */
 function* schemaFaults(at: string, ours: Schema, theirs: Schema, sender: "we" | "they"): Generator<string> {

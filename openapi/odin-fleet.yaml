@@ -1,11 +1,11 @@
 openapi: 3.1.0
 info:
   title: ODIN Fleet, as this project uses it
-  version: 0.9.2
+  version: 0.9.5
   description: >-
-    Only the operations that we call and the fields that we read. The version is that of the vendor's specification
-    which this file is tested against. Replies are described more loosely than the vendor does wherever a reader
-    should expect less than is promised. After a change, run `npm run generate`.
+    Only the operations that we call and the fields that we read. It covers versions 0.9.2 and 0.9.5 of the vendor's
+    specification, and `x-only-in` marks what just one of them has. Replies are described more loosely than the vendor
+    does wherever a reader should expect less than is promised. After a change, run `npm run generate`.
 servers:
   - url: https://fleet.4players.io/api
 security:
@@ -99,6 +99,50 @@ paths:
         "202": { $ref: "#/components/responses/Later" }
         default: { $ref: "#/components/responses/Failure" }
 
+  /v1/services/{dockerService}/autoscaling/ready:
+    post:
+      operationId: markServerReady
+      x-only-in: 0.9.5
+      summary: Tells ODIN's autoscaler that the server is free. It may then remove the server as surplus.
+      parameters:
+        - $ref: "#/components/parameters/dockerService"
+      responses:
+        "204": { $ref: "#/components/responses/Noted" }
+        default: { $ref: "#/components/responses/Failure" }
+
+  /v1/services/{dockerService}/autoscaling/allocate:
+    post:
+      operationId: markServerAllocated
+      x-only-in: 0.9.5
+      summary: Tells ODIN's autoscaler that the server is in play. Expect a second call to succeed too, so it is no lock.
+      parameters:
+        - $ref: "#/components/parameters/dockerService"
+      responses:
+        "204": { $ref: "#/components/responses/Noted" }
+        default: { $ref: "#/components/responses/Failure" }
+
+  /v1/services/{dockerService}/autoscaling/shutdown:
+    post:
+      operationId: markServerShutdown
+      x-only-in: 0.9.5
+      summary: Tells ODIN's autoscaler to replace the server.
+      parameters:
+        - $ref: "#/components/parameters/dockerService"
+      responses:
+        "204": { $ref: "#/components/responses/Noted" }
+        default: { $ref: "#/components/responses/Failure" }
+
+  /v1/services/{dockerService}/autoscaling/health:
+    post:
+      operationId: sendServerHeartbeat
+      x-only-in: 0.9.5
+      summary: A heartbeat, for a deployment whose autoscaler has health checks on.
+      parameters:
+        - $ref: "#/components/parameters/dockerService"
+      responses:
+        "204": { $ref: "#/components/responses/Noted" }
+        default: { $ref: "#/components/responses/Failure" }
+
   /v1/app-location-settings/{appLocationSetting}:
     get:
       operationId: getDeployment
@@ -160,8 +204,10 @@ components:
       content: { application/json: { schema: { $ref: "#/components/schemas/Deployment" } } }
     Later:
       description: Taken on; it happens later. There is no body.
+    Noted:
+      description: Done. There is no body. A server that is not autoscaled gets 409 instead.
     Failure:
-      description: 401, 402, 403, 404 or 422. Expect 429 and 5xx too, whose body need not be JSON.
+      description: 401, 402, 403, 404, 409 or 422. Expect 429 and 5xx too, whose body need not be JSON.
       content: { application/json: { schema: { $ref: "#/components/schemas/Failure" } } }
 
   schemas:
@@ -207,6 +253,19 @@ components:
           required: [address]
           properties:
             address: { type: string, description: The IP address that players use. }
+        dns:
+          { type: [string, "null"], x-only-in: 0.9.5, description: "Its host name, if its configuration asks for one." }
+        autoscaling:
+          type: object
+          x-only-in: 0.9.5
+          description: What ODIN's autoscaler holds of this server.
+          required: [enabled, healthEnabled, status]
+          properties:
+            enabled: { type: boolean }
+            healthEnabled: { type: [boolean, "null"], description: It must send heartbeats. }
+            status:
+              type: [string, "null"]
+              description: "Known: `preparing`, `ready`, `allocated`, `shutdown`, `unhealthy`."
         ports: { type: array, items: { $ref: "#/components/schemas/Port" } }
         location: { $ref: "#/components/schemas/Location" }
         metadata:
@@ -226,6 +285,9 @@ components:
         protocol: { type: string, enum: [tcp, udp] }
         targetPort: { type: integer, description: Where the program listens inside its container. }
         publishedPort: { type: [integer, "null"], description: Where the world reaches it; null before one is given. }
+        dnsPrivate: { type: boolean, x-only-in: 0.9.5, description: It is never published. }
+        dnsHttp: { type: [string, "null"], x-only-in: 0.9.5, description: A whole URL that leads to it. }
+        dnsHttps: { type: [string, "null"], x-only-in: 0.9.5, description: "The same, with TLS." }
 
     Location:
       type: object
@@ -251,15 +313,25 @@ components:
     Deployment:
       type: object
       description: One server configuration at one location. ODIN's paths call it an app location setting.
-      required: [id, name, numInstances, status, statusMessage, maintenance, autoScalerEnabled]
+      required: [id, name, numInstances, status, statusMessage, maintenance]
       properties:
         id: { type: integer }
         name: { type: string }
-        numInstances: { type: integer, description: Stopped servers count too. }
+        numInstances: { type: integer, description: Stopped servers count too. ODIN's autoscaler ignores it. }
         status: { type: string, description: Any value but `ready` means that a change is under way or has failed. }
         statusMessage: { type: [string, "null"] }
         maintenance: { type: boolean }
-        autoScalerEnabled: { type: boolean, description: ODIN's own scaler is on. }
+        autoScalerEnabled: { type: boolean, x-only-in: 0.9.2, description: ODIN's autoscaler is on. }
+        autoscaling:
+          type: object
+          x-only-in: 0.9.5
+          description: The settings of ODIN's autoscaler.
+          required: [enabled, healthEnabled, healthPeriodSeconds, healthFailureThreshold]
+          properties:
+            enabled: { type: boolean }
+            healthEnabled: { type: [boolean, "null"] }
+            healthPeriodSeconds: { type: [integer, "null"], description: How often each server owes a heartbeat. }
+            healthFailureThreshold: { type: [integer, "null"], description: So many misses make a server unhealthy. }
 
     Failure:
       type: object

@@ -57,7 +57,7 @@ export class OdinReader {
       read: readDeployment,
     });
     if ("level" in answer) return answer;
-    return answer.autoScalerEnabled
+    return answer.isAutoscaled
       ? fault(`ODIN's own autoscaler is on for deployment ${id}.`, 'Turn it off, or take it out of "scaling".')
       : ok(`Deployment ${id} is there to be scaled.`);
   }

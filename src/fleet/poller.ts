@@ -110,7 +110,7 @@ class FleetPoller implements Worker {
         listed,
         pages.every(({ total }) => total === pages[0]?.total),
       );
-      this.savePlaces();
+      this.saveIndexes();
       this.pages = pages;
     }
     this.saveState({ refreshed_at: started, took: this.env.now() - started, error: null, unreadable });
@@ -163,6 +163,11 @@ class FleetPoller implements Worker {
     this.isSaving = false;
   }
 
+  /** The records that are derived from the whole of `stored`. Each is written only when it has changed. */
+  private saveIndexes(): void {
+    this.savePlaces();
+  }
+
   private savePlaces(): void {
     const byCity = new Map<string, Place>();
     for (const { place } of this.stored.values()) byCity.set(place.city, place);
@@ -183,6 +188,6 @@ class FleetPoller implements Worker {
 }
 
 function fingerprint(server: Server): string {
-  const { deployment_id, power, place, instance, control_url } = server;
-  return canonicalJson([deployment_id, power, place, instance, control_url, server[UNUSABLE_REASON]]);
+  const { deployment_id, power, place, instance, control_url, autoscaling } = server;
+  return canonicalJson([deployment_id, power, place, instance, control_url, autoscaling, server[UNUSABLE_REASON]]);
 }

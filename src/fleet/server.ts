@@ -20,6 +20,8 @@ export interface Server {
   place: Place;
   instance: Instance;
   control_url?: string;
+  /** Only while ODIN's autoscaler is on for it. Its times stay behind, or each heartbeat would cause a write. */
+  autoscaling?: { status: string | null; has_health: boolean };
   /** Why it can take no game, whatever its `instance_state`. */
   [UNUSABLE_REASON]?: string;
 }
@@ -52,6 +54,7 @@ export function toServer(env: Pick<FleetContext, "settings" | "options">, odin: 
   const control = findPort(odin, fleet.control_port, "tcp");
   const { instance, problem } = convert(env, odin);
   const { city, country, continent } = odin.location;
+  const { enabled, status, healthEnabled } = odin.autoscaling;
   const address = odin.node?.address ?? "";
   const isAddress = /^[\w.:-]+$/.test(address);
   const host = address.includes(":") ? `[${address}]` : address;
@@ -62,6 +65,7 @@ export function toServer(env: Pick<FleetContext, "settings" | "options">, odin: 
     place: { city: city.toLowerCase(), country: country.toLowerCase(), continent: continent.toLowerCase() },
     instance,
     control_url: control.port && isAddress ? `http://${host}:${control.port}` : undefined,
+    ...(enabled && { autoscaling: { status, has_health: healthEnabled === true } }),
     [UNUSABLE_REASON]:
       conditionProblem(odin) ??
       problem ??

@@ -36,8 +36,8 @@ export interface Description {
   paths: Record<string, Record<string, Operation>>;
 }
 
-/** Reads an OpenAPI file with every `$ref` written out, and without its examples. */
-export function readDescription(file: URL): Description {
+/** Reads an OpenAPI file with every `$ref` written out, and without its examples or what only another version has. */
+export function readDescription(file: URL, version?: string): Description {
   const root = parse(readFileSync(file, "utf8"));
   const resolve = (pointer: string) =>
     pointer
@@ -45,7 +45,7 @@ export function readDescription(file: URL): Description {
       .slice(1)
       .reduce((node, key) => node[key], root);
   const writeOut = JSON.stringify({ servers: root.servers, paths: root.paths }, (key, value) => {
-    if (key === "example") return undefined;
+    if (key === "example" || (value?.["x-only-in"] ?? version) !== version) return undefined;
     return value?.$ref ? resolve(value.$ref) : value;
   });
   return JSON.parse(writeOut);

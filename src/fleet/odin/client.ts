@@ -91,6 +91,13 @@ export class OdinClient {
     this.send({ method: "post", path, id, subject: this.server(verb, id), read: () => true });
   }
 
+  /** Speaks to ODIN's autoscaler for a server. If the server is not autoscaled, it fails with `conflict` (409). */
+  autoscale(id: string, verb: "ready" | "allocate" | "shutdown" | "health"): void {
+    const path = `/v1/services/{dockerService}/autoscaling/${verb}` as const;
+    const subject = { ...this.server(`send "${verb}" for`, id), conflict: `ODIN does not autoscale server ${id}` };
+    this.send({ method: "post", path, id, subject, read: () => true });
+  }
+
   getDeployment(id: number): Deployment {
     const path = "/v1/app-location-settings/{appLocationSetting}";
     return this.send({ method: "get", path, id, subject: deployment("read", id), read: parseDeployment });

@@ -9,6 +9,8 @@ export interface CallSubject {
   /** Completes "may not …". */
   action: string;
   notFound: { reason: Reason; detail: string };
+  /** What a 409 means, for a call that gives it a meaning. */
+  conflict?: string;
 }
 
 export class OdinError extends Refusal {
@@ -63,7 +65,7 @@ export function pausedError(status: number, wait: Millis): OdinError {
       );
 }
 
-export function errorOf(reply: HttpReply, { action, notFound }: CallSubject, token: string): OdinError {
+export function errorOf(reply: HttpReply, { action, notFound, conflict }: CallSubject, token: string): OdinError {
   const { status } = reply;
   const fail = (detail: string, reason: Reason = "fleet_unavailable"): OdinError =>
     new OdinError(reason, detail, status);
@@ -75,6 +77,7 @@ export function errorOf(reply: HttpReply, { action, notFound }: CallSubject, tok
   // safeguard(redact-token): ODIN may repeat the token, and our errors reach logs and callers.
   const redacted = message?.replaceAll(token, "[token]");
   const said = redacted === undefined ? "" : ` ODIN said: ${quote(redacted)}`;
+  if (status === 409 && conflict) return fail(`${conflict} (409).${said}`, "conflict");
   switch (status) {
     case 401:
       return fail("ODIN does not accept ODIN_API_TOKEN (401). Set it to a valid API key from the ODIN console.");

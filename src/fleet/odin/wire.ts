@@ -4,7 +4,14 @@ import { isObject, type JsonObject } from "../../util/json.js";
 type Schemas = components["schemas"];
 export type Place = Schemas["Location"];
 export type OdinPort = Schemas["Port"];
-export type Deployment = Pick<Schemas["Deployment"], "name" | "numInstances" | "autoScalerEnabled">;
+
+export interface Deployment extends Pick<Schemas["Deployment"], "name" | "numInstances" | "status"> {
+  /** ODIN's own autoscaler is on. */
+  isAutoscaled: boolean;
+  /** Both are `undefined` unless that autoscaler is on and checks health. */
+  healthPeriodSeconds: number | undefined;
+  healthFailureThreshold: number | undefined;
+}
 
 /** A server as ODIN describes it, with every gap filled, so that one odd server never fails a list. */
 export interface OdinServer extends Required<Omit<Schemas["Server"], "metadata" | "updatedAt">> {
@@ -24,6 +31,7 @@ export interface ServerPage {
 export function readServer(raw: unknown): OdinServer | undefined {
   if (!isObject(raw) || typeof raw.id !== "number" || !Number.isSafeInteger(raw.id)) return undefined;
   const location = isObject(raw.location) ? raw.location : {};
+  const autoscaling = isObject(raw.autoscaling) ? raw.autoscaling : {};
   const address = isObject(raw.node) ? text(raw.node.address) : "";
   return {
     id: raw.id,
@@ -37,6 +45,12 @@ export function readServer(raw: unknown): OdinServer | undefined {
     isNotFound: raw.isNotFound === true,
     maintenance: raw.maintenance === true,
     node: address === "" ? null : { address },
+    dns: text(raw.dns) || null,
+    autoscaling: {
+      enabled: autoscaling.enabled === true,
+      healthEnabled: autoscaling.healthEnabled === true,
+      status: text(autoscaling.status) || null,
+    },
     ports: Array.isArray(raw.ports) ? raw.ports.filter(isObject).map(readPort) : [],
     location: { city: text(location.city), country: text(location.country), continent: text(location.continent) },
     metadata: isObject(raw.metadata) ? raw.metadata : {},
@@ -53,7 +67,17 @@ export function readPage(body: unknown): ServerPage | undefined {
 
 export function readDeployment(body: unknown): Deployment | undefined {
   if (!isObject(body) || typeof body.name !== "string" || typeof body.numInstances !== "number") return undefined;
-  return { name: body.name, numInstances: body.numInstances, autoScalerEnabled: body.autoScalerEnabled === true };
+  const autoscaling = isObject(body.autoscaling) ? body.autoscaling : {};
+  const health = autoscaling.enabled === true && autoscaling.healthEnabled === true ? autoscaling : {};
+  return {
+    name: body.name,
+    numInstances: body.numInstances,
+    status: text(body.status) || "unknown",
+    // The second is the name in version 0.9.2 of the API.
+    isAutoscaled: autoscaling.enabled === true || body.autoScalerEnabled === true,
+    healthPeriodSeconds: positive(health.healthPeriodSeconds),
+    healthFailureThreshold: positive(health.healthFailureThreshold),
+  };
 }
 
 /** A port number, given as a number or as text. */
@@ -73,11 +97,18 @@ function readPort(port: JsonObject): OdinPort {
     protocol: port.protocol === "udp" ? "udp" : "tcp",
     targetPort: readPortNumber(port.targetPort) ?? 0,
     publishedPort: readPortNumber(port.publishedPort) ?? null,
+    dnsPrivate: port.dnsPrivate === true,
+    dnsHttp: text(port.dnsHttp) || null,
+    dnsHttps: text(port.dnsHttps) || null,
   };
 }
 
 function count(value: unknown): number {
   return typeof value === "number" ? value : Number(text(value)) || 0;
+}
+
+function positive(value: unknown): number | undefined {
+  return typeof value === "number" && value > 0 ? value : undefined;
 }
 
 function text(value: unknown): string {

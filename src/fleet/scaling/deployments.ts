@@ -120,10 +120,10 @@ export function growHandler(env: FleetContext): JobHandler {
 /** Never lowers the count: ODIN does not say which servers that removes. Returns the count that now holds. */
 function resize(env: FleetContext, id: number, target: number): number {
   const client = OdinClient.forWorker(env);
-  const { name, numInstances, autoScalerEnabled } = client.getDeployment(id);
+  const { name, numInstances, isAutoscaled } = client.getDeployment(id);
   // safeguard(never-shrink): a lower count would have ODIN remove servers that have games.
   if (numInstances >= target) return numInstances;
-  if (autoScalerEnabled)
+  if (isAutoscaled)
     throw new OdinError("conflict", `ODIN's own autoscaler is on for deployment ${id}. Use it or ours, not both.`, 409);
   client.resizeDeployment(id, {
     name,
