@@ -5,7 +5,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { build } from "esbuild";
-import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { enter } from "../../test/support/game-server.js";
 import { PATIENTLY } from "../../test/support/odin.js";
 import { CLOSE_CODES, spawnGameServer } from "./index.js";
@@ -116,4 +116,17 @@ test("it exits when its parent is killed, even though the pipe stays open", asyn
   running.kill("SIGKILL");
   await once(running.stdout, "end");
   expect([await ann.closed, said.at(-1).outcome]).toEqual([CLOSE_CODES.serverStopping, "host_left"]);
+});
+
+test("a child inherits no token or key, and works whichever its parent holds", async () => {
+  const secrets = ["ODIN_SERVER_TOKEN", "ODIN_API_TOKEN", "ODIN_SIGNING_KEY", "NAKAMA_HTTP_KEY"];
+  for (const name of [...secrets, "MAP_FOLDER"]) vi.stubEnv(name, "inherited");
+  const lines = [];
+  const show =
+    'data:text/javascript,console.log(Object.keys(process.env).filter((it) => process.env[it] === "inherited").join())';
+  const options = { env: LOCAL, onOutput: (line) => lines.push(line) };
+  const server = await spawnGameServer(process.execPath, ["--import", show, program], options);
+  onTestFinished(() => server.stop());
+  await enter(server.port, (await server.setGame(game("ann"))).get("ann"));
+  expect(lines[0]).toBe("MAP_FOLDER");
 });

@@ -2,7 +2,9 @@ import { Console } from "node:console";
 import { startAsChild } from "./child.js";
 import { callHook, type RunningGame } from "./hooks.js";
 import { startOnFleet } from "./on-fleet.js";
-import { type GameServerOptions, type Runtime, readTimes, type Started } from "./runtime.js";
+import { type GameServerOptions, type Runtime, readCapacity, readTimes, type Started } from "./runtime.js";
+import { usesOdinToken } from "./settings.js";
+import { startSyncing } from "./sync/start.js";
 import { within } from "./waiting.js";
 
 const SIGNALS = ["SIGTERM", "SIGINT"] as const;
@@ -12,18 +14,22 @@ const LAST_WORDS_MS = 3_500;
 export interface GameServer {
   /** Where it listens, which on ODIN is not where players reach it. */
   readonly gamePort: number;
-  /** 0 in a child process, which has none. */
+  /** 0 unless the server runs on `ODIN_API_TOKEN`, since no other has one. */
   readonly controlPort: number;
+  /** The running games, oldest first. */
+  readonly games: readonly RunningGame[];
+  /** The first of `games`. */
   readonly game: RunningGame | undefined;
-  /** What SIGTERM does: stops being idle, calls `onTerminate`, ends the game with this outcome, and closes. */
+  /** What SIGTERM does: takes no more games, calls `onTerminate`, ends each game with this outcome, and closes. */
   shutdown(outcome?: string): Promise<void>;
   /** Disconnects the players and stops listening. It tells ODIN and Nakama nothing. */
   close(): Promise<void>;
 }
 
 /**
- * Listens for games and for players. Resolves once ODIN shows this server as idle, or with `ODIN_CHILD=1` once the
- * parent process has been told the port. Rejects on a set-up mistake.
+ * Listens for players, and asks Nakama for games. Resolves once it listens; with `ODIN_API_TOKEN` and no
+ * `ODIN_SERVER_TOKEN`, once ODIN shows it as idle; with `ODIN_CHILD=1`, once the parent process has been told the port.
+ * Rejects on a missing or malformed variable.
  */
 export async function startGameServer(options: GameServerOptions = {}): Promise<GameServer> {
   const { env = process.env, ownsProcess = true } = options;
@@ -56,6 +62,7 @@ export async function startGameServer(options: GameServerOptions = {}): Promise<
   const runtime: Runtime = {
     ...times,
     env,
+    capacity: readCapacity(options),
     log,
     hooks: options,
     signal: closing.signal,
@@ -65,7 +72,8 @@ export async function startGameServer(options: GameServerOptions = {}): Promise<
 
   if (ownsProcess) for (const signal of SIGNALS) process.on(signal, onSignal);
   try {
-    started = await (isChild ? startAsChild : startOnFleet)(runtime);
+    if (isChild) started = await startAsChild(runtime);
+    else started = await (usesOdinToken(env) ? startOnFleet : startSyncing)(runtime);
   } catch (error) {
     // A start that a signal cut short is no failure, and the shutdown ends the process.
     await (stopped ?? close());
@@ -75,6 +83,9 @@ export async function startGameServer(options: GameServerOptions = {}): Promise<
   return {
     gamePort,
     controlPort,
+    get games(): RunningGame[] {
+      return host.games;
+    },
     get game(): RunningGame | undefined {
       return host.game;
     },
@@ -87,8 +98,8 @@ async function sayGoodbye({ host, announceStop }: Started, runtime: Runtime, out
   const { hooks, log, terminateMs } = runtime;
   host.stopTakingGames();
   const announced = announceStop();
-  const ready = callHook(log, () => hooks.onTerminate?.(host.game));
+  const ready = callHook(log, () => hooks.onTerminate?.(host.game, host.games));
   await within(terminateMs, ready);
-  host.game?.finish(outcome);
+  for (const game of host.games) game.finish(outcome);
   await within(LAST_WORDS_MS, Promise.all([announced, host.ending]));
 }

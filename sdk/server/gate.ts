@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { createServer, type IncomingMessage, STATUS_CODES } from "node:http";
+import { createServer, type IncomingMessage, type ServerResponse, STATUS_CODES } from "node:http";
 import type { Duplex } from "node:stream";
 import { type WebSocket, WebSocketServer } from "ws";
 import { messageOf } from "../../src/util/errors.js";
@@ -11,10 +11,12 @@ import type { Seat } from "./signatures.js";
 const MAX_MESSAGE_BYTES = 64 * 1024;
 const GOODBYE_MS = 500;
 const HOW_TO_CONNECT = "Connect by WebSocket to /?token=<seat token>.";
+/** A page from any origin may time the echo, and no cache may answer for it. */
+const PING_HEADERS = { "Access-Control-Allow-Origin": "*", "Timing-Allow-Origin": "*", "Cache-Control": "no-store" };
 
 /** The game port. It turns a seat token into a WebSocket, or into a refusal before the upgrade. */
 export class Gate {
-  readonly http = createServer((_request, response) => response.writeHead(426).end(HOW_TO_CONNECT));
+  readonly http = createServer(answerPlainRequest);
   private readonly sockets = new WebSocketServer({ noServer: true, maxPayload: MAX_MESSAGE_BYTES });
   private readonly waiting = new Set<Duplex>();
 
@@ -72,6 +74,11 @@ export class Gate {
     });
     socket.on("close", () => clearInterval(timer));
   }
+}
+
+function answerPlainRequest({ method, url = "" }: IncomingMessage, response: ServerResponse): void {
+  if (method === "GET" && url.split("?")[0] === "/ping") response.writeHead(204, PING_HEADERS).end();
+  else response.writeHead(426).end(HOW_TO_CONNECT);
 }
 
 function refuse(stream: Duplex, error: unknown): void {

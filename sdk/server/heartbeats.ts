@@ -2,14 +2,13 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf } from "../../src/util/errors.js";
 import type { HealthCheck } from "./health.js";
 import type { Log } from "./log.js";
-import { NakamaClient, NakamaError, type Reply } from "./nakama.js";
+import { NakamaClient, NakamaError, type Reply, storable } from "./nakama.js";
 import { Pulse } from "./pulse.js";
 import type { Session } from "./session.js";
 
 const GAP_MS = 20;
 const FINISH_MS = 3_000;
 const FINISH_TRIES = 5;
-const LONGEST_OUTCOME = 255;
 
 export interface HeartbeatOptions {
   readonly url: string;
@@ -109,12 +108,4 @@ export class Heartbeats {
     else this.session.update(game);
     return !isOver;
   }
-}
-
-/** Nakama would refuse the whole call over a long outcome or a NUL, and the players would wait for the news. */
-function storable(outcome: string): string {
-  return outcome
-    .replaceAll("\0", "\uFFFD")
-    .slice(0, LONGEST_OUTCOME)
-    .replace(/[\uD800-\uDBFF]$/, "");
 }

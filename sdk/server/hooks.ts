@@ -3,12 +3,18 @@ import { messageOf } from "../../src/util/errors.js";
 import type { Game, Player } from "./game.js";
 import type { Log } from "./log.js";
 
-/** The game that is being played. Its roster is always the present one. */
+/** Any JSON object of up to 64 KB, such as scores. */
+export type GameResult = Readonly<Record<string, unknown>>;
+
+/** A game that is being played. Its roster is always the present one. */
 export interface RunningGame extends Game {
   /** The players who are connected now, by user id. */
   readonly sockets: ReadonlyMap<string, WebSocket>;
-  /** Disconnects the players and gives the server back. Does nothing once this game is over. */
-  finish(outcome: string): void;
+  /**
+   * Disconnects the players and frees the game's slot. Does nothing once this game is over. Only a server with
+   * `ODIN_SERVER_TOKEN` sends the `result`.
+   */
+  finish(outcome: string, result?: GameResult): void;
   /** Frees a seat for good, and disconnects its player. For one who quits, and for one who is thrown out. */
   removePlayer(userId: string): void;
   /** Asks the game's queue to fill the free seats. Resolves to the request's id, or rejects with Nakama's reason. */
@@ -38,7 +44,7 @@ export interface Hooks {
   onGameStarted?(game: RunningGame): unknown;
   /** A seat was given or freed, or a backfill request ended. */
   onRosterChanged?(change: RosterChange, game: RunningGame): unknown;
-  /** Asked before each hand-over and heartbeat, and for GET /health. A throw, or two seconds of silence, is a no. */
+  /** Asked before each sync, hand-over and heartbeat, and for GET /health. A throw, or two seconds of silence, is a no. */
   onHealthCheck?(): Awaitable<boolean>;
   /** The seat is good. `true` admits its player. `false`, a text that says why, a throw or silence refuses. */
   onPlayerConnecting?(player: Player, game: RunningGame): Awaitable<boolean | string>;
@@ -47,8 +53,8 @@ export interface Hooks {
   /** Not called for a replaced connection, nor for those that the end of the game closes. */
   onPlayerDisconnected?(player: Player, game: RunningGame, departure: Departure): unknown;
   onGameEnded?(game: Game, outcome: string): unknown;
-  /** The server is about to stop, and waits for this. The players are still connected. */
-  onTerminate?(game: RunningGame | undefined): unknown;
+  /** The server is about to stop, and waits for this. The players are still connected. `game` is the first of `games`. */
+  onTerminate?(game: RunningGame | undefined, games: readonly RunningGame[]): unknown;
 }
 
 /** Calls a hook at once. If it throws or rejects, that is logged and the result is `undefined`. */

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { WebSocket } from "ws";
 import type { Game, Player } from "./game.js";
-import { callHook, type RunningGame } from "./hooks.js";
+import { callHook, type GameResult, type RunningGame } from "./hooks.js";
 import { Refusal, TooLate } from "./refusal.js";
 import { CLOSE_CODES, type Ender, Session, type SessionOptions } from "./session.js";
 import type { Seat } from "./signatures.js";
@@ -15,25 +15,41 @@ const CONNECTING_HOOK_MS = 5_000;
 type Phase = "starting" | "open" | "stopping";
 
 export interface HostOptions extends Omit<SessionOptions, "end"> {
-  readonly instanceId: string;
+  /** Absent where Nakama itself checks which server a game or a seat is for. */
+  readonly instanceId?: string;
+  /** How many games it holds at a time. Default 1. */
+  readonly slots?: number;
   readonly rosterWaitMs: number;
   /** For a server that has to fetch its games, since its players can then be the first to arrive. */
   lookForGame?(): unknown;
 }
 
-/** Holds one game at a time, and decides who may enter it. */
+/** Holds the running games, and decides who may enter them. */
 export class GameHost {
-  private session: Session | undefined;
+  private readonly sessions = new Map<string, Session>();
   /** The ids of the games that have started here, and a hash of each with its claim. */
   private readonly seen = new Set<string>();
   private stage: Phase = "starting";
-  /** Resolves once the end of the last game has been reported, and its hook has returned. */
-  ending: Promise<unknown> = Promise.resolve();
+  private readonly endings = new Set<Promise<unknown>>();
 
   constructor(private readonly options: HostOptions) {}
 
   get game(): RunningGame | undefined {
-    return this.session?.game;
+    return this.games[0];
+  }
+
+  /** Oldest first. */
+  get games(): RunningGame[] {
+    return [...this.sessions.values()].map(({ game }) => game);
+  }
+
+  /** Resolves once the end of each game that is over has been reported, and its hook has returned. */
+  get ending(): Promise<unknown> {
+    return Promise.all(this.endings);
+  }
+
+  get hasRoom(): boolean {
+    return this.phase === "open" && this.sessions.size < (this.options.slots ?? 1);
   }
 
   get phase(): Phase {
@@ -48,7 +64,7 @@ export class GameHost {
     if (this.phase === "starting") this.stage = "open";
   }
 
-  /** Takes no more games. The running one goes on. */
+  /** Takes no more games. Those that run go on. */
   stopTakingGames(): void {
     this.stage = "stopping";
   }
@@ -64,7 +80,7 @@ export class GameHost {
   start(handedOver: Game, claim: string | undefined = handedOver.nakamaToken): void {
     const { instanceId, hooks, log } = this.options;
     const { id, instanceId: meantFor = instanceId } = handedOver;
-    if (meantFor !== instanceId) {
+    if (instanceId !== undefined && meantFor !== instanceId) {
       throw new Refusal(
         409,
         `The game is meant for server ${meantFor}, and this is ${instanceId}. ` +
@@ -72,20 +88,20 @@ export class GameHost {
       );
     }
     // Nakama repeats a hand-over whose reply was lost.
-    if (this.game?.id === id) {
+    if (this.sessions.has(id)) {
       this.remember(id, claim);
       return;
     }
     if (this.phase !== "open") throw new Refusal(503, `This server is ${this.phase}.`);
-    if (this.game) throw new Refusal(409, "Another game is running here.");
+    if (!this.hasRoom) throw new Refusal(409, "Another game is running here.");
     if (this.hasSeen(id, claim)) throw new Refusal(409, "That game has already finished.");
 
     this.remember(id, claim);
     const session: Session = new Session(handedOver, {
       ...this.options,
-      end: (outcome, by) => this.end(session, outcome, by),
+      end: (outcome, by, result) => this.end(session, outcome, by, result),
     });
-    this.session = session;
+    this.sessions.set(id, session);
     void callHook(log, () => hooks.onGameStarted?.(session.game));
   }
 
@@ -100,9 +116,9 @@ export class GameHost {
 
   /** The slow half of an admission: waits for news of an unknown seat, then asks the game. Throws a refusal. */
   async vet(seat: Seat): Promise<void> {
-    if (seat.instance_id !== this.options.instanceId) throw new Refusal(403, "The seat is on another server.");
+    const { hooks, log, instanceId = seat.instance_id } = this.options;
+    if (seat.instance_id !== instanceId) throw new Refusal(403, "The seat is on another server.");
     if (this.mayBeNews(seat)) await this.awaitNews(seat);
-    const { hooks, log } = this.options;
     const { session, player } = this.seated(seat);
     if (!hooks.onPlayerConnecting) return;
     const asked = callHook(log, () => hooks.onPlayerConnecting?.(player, session.game));
@@ -116,23 +132,25 @@ export class GameHost {
     return (socket) => session.connect(player, socket);
   }
 
-  /** Drops the game and tells nobody but its players. */
+  /** Drops the games and tells nobody but their players. */
   abandon(): void {
     this.stopTakingGames();
-    this.session?.close(CLOSE_CODES.serverStopping, "server stopping");
-    this.session = undefined;
+    for (const session of this.sessions.values()) session.close(CLOSE_CODES.serverStopping, "server stopping");
+    this.sessions.clear();
   }
 
   private running(gameId: string, statusWhenIdle: 404 | 409): Session {
-    if (this.session?.game.id === gameId) return this.session;
-    const status = this.session ? 409 : statusWhenIdle;
+    const session = this.sessions.get(gameId);
+    if (session) return session;
+    const isBusy = this.sessions.size > 0;
+    const status = isBusy ? 409 : statusWhenIdle;
     if (this.seen.has(gameId)) throw new TooLate(status, "That game has already finished.");
-    throw new Refusal(status, this.session ? "That match_id is not the running game's." : "No game is running here.");
+    throw new Refusal(status, isBusy ? "That match_id is not the running game's." : "No game is running here.");
   }
 
   private seated(seat: Seat): { session: Session; player: Player } {
-    const { session } = this;
-    if (session?.game.id !== seat.game_id) throw new Refusal(403, "The seat's game is not running here.");
+    const session = this.sessions.get(seat.game_id);
+    if (!session) throw new Refusal(403, "The seat's game is not running here.");
     const player = session.roster.find(seat.sub);
     if (!player) throw new Refusal(403, "The player is not on this game's roster.");
     return { session, player };
@@ -140,8 +158,8 @@ export class GameHost {
 
   /** A player can be quicker than the message that announces them. */
   private mayBeNews({ game_id, sub }: Seat): boolean {
-    const { session } = this;
-    if (session?.game.id !== game_id) return this.options.lookForGame !== undefined && !this.isStopping;
+    const session = this.sessions.get(game_id);
+    if (!session) return this.options.lookForGame !== undefined && !this.isStopping;
     return !session.roster.find(sub) && !session.roster.left.includes(sub);
   }
 
@@ -149,21 +167,26 @@ export class GameHost {
     const deadline = Date.now() + this.options.rosterWaitMs;
     let isSure = false;
     this.options.lookForGame?.();
-    void this.session?.link.refresh?.().then((sure) => {
-      isSure = sure;
-    });
+    void this.sessions
+      .get(seat.game_id)
+      ?.link.refresh?.()
+      .then((sure) => {
+        isSure = sure;
+      });
     while (!isSure && this.mayBeNews(seat) && Date.now() < deadline) await sleep(10);
   }
 
-  private end(session: Session, outcome: string, by: Ender): void {
-    if (this.session !== session) return;
+  private end(session: Session, outcome: string, by: Ender, result: GameResult | undefined): void {
+    if (this.sessions.get(session.game.id) !== session) return;
     const { hooks, log } = this.options;
     // Cleared before anybody hears of it: the next game can arrive the moment that `idle` shows.
-    this.session = undefined;
+    this.sessions.delete(session.game.id);
     if (this.isStopping) session.close(CLOSE_CODES.serverStopping, "server stopping");
     else session.close(CLOSE_CODES.gameOver, "game over");
-    const reported = session.link.ended(outcome, by);
-    this.ending = Promise.all([reported, callHook(log, () => hooks.onGameEnded?.(session.game, outcome))]);
+    const reported = session.link.ended(outcome, by, result);
+    const ending = Promise.all([reported, callHook(log, () => hooks.onGameEnded?.(session.game, outcome))]);
+    this.endings.add(ending);
+    void ending.then(() => this.endings.delete(ending));
   }
 
   private remember(gameId: string, claim: string | undefined): void {

@@ -1,6 +1,6 @@
 export type { Game, Player } from "./game.js";
 export { type GameServer, startGameServer } from "./game-server.js";
-export type { Departure, Hooks, RosterChange, RunningGame } from "./hooks.js";
+export type { Departure, GameResult, Hooks, RosterChange, RunningGame } from "./hooks.js";
 export type { Log } from "./log.js";
 export { NakamaError } from "./nakama.js";
 export { type ChildServer, type HostedGame, type SpawnOptions, spawnGameServer } from "./parent.js";

@@ -17,11 +17,12 @@ import { readSettings, type Settings } from "./settings.js";
 import { verifySeat } from "./signatures.js";
 import { attemptFor, within } from "./waiting.js";
 
-/** Starts a server on ODIN Fleet. Resolves once ODIN shows it as idle. */
+/** Starts a server that holds an ODIN token, and is handed its games. Resolves once ODIN shows it as idle. */
 export async function startOnFleet(runtime: Runtime): Promise<Started> {
   const { hooks, log, signal, startTimeoutMs } = runtime;
   const settings = readSettings(runtime.env);
   const { signingKey, nakamaUrl } = settings;
+  if (runtime.capacity > 1) log.warn("This server holds one game at a time: `capacity` needs ODIN_SERVER_TOKEN.");
   const odin = new OdinApi(settings);
   const own = await attemptFor(startTimeoutMs, signal, (patience) => findSelf(odin, settings, log, patience));
   const plan = planPorts(own, settings, log);

@@ -8,6 +8,8 @@ import type { Env } from "./settings.js";
 import { within } from "./waiting.js";
 
 const KEPT_OUTPUT = 4_000;
+/** A child calls neither ODIN nor Nakama, and it is the process that strangers connect to. */
+const SECRETS = /^(ODIN_SERVER_TOKEN|ODIN_API_TOKEN|ODIN_SIGNING_KEY|NAKAMA_HTTP_KEY)$/i;
 
 /** A player's view of a game from Nakama fits. */
 export interface HostedGame {
@@ -20,7 +22,7 @@ export interface HostedGame {
 }
 
 export interface SpawnOptions {
-  /** Added to this process's variables. */
+  /** Added to this process's variables, from which the tokens and keys of ODIN and Nakama are left out. */
   env?: Env;
   /** Default 30. */
   startTimeoutSeconds?: number;
@@ -48,7 +50,8 @@ export async function spawnGameServer(
   args: readonly string[],
   options: SpawnOptions = {},
 ): Promise<ChildServer> {
-  const child = spawn(command, args, { env: { ...process.env, ...options.env, ODIN_CHILD: "1" }, windowsHide: true });
+  const inherited = Object.fromEntries(Object.entries(process.env).filter(([name]) => !SECRETS.test(name)));
+  const child = spawn(command, args, { env: { ...inherited, ...options.env, ODIN_CHILD: "1" }, windowsHide: true });
   /** The child answers each line, in order. It says `listening` before any. */
   const waiting: ((answer: ChildMessage | undefined) => void)[] = [];
   const answer = (): Promise<ChildMessage | undefined> => new Promise((resolve) => waiting.push(resolve));

@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 
 export interface PulseOptions {
-  readonly periodMs: number;
+  /** A function is asked after each run. */
+  readonly periodMs: number | (() => number);
   /** The least time between two runs, however often they are asked for. */
   readonly gapMs: number;
   readonly signal: AbortSignal;
@@ -30,7 +31,8 @@ export class Pulse {
     this.queued = run;
     this.free = run.then(async () => {
       if (signal.aborted) return;
-      this.timer = setTimeout(() => void this.now(), periodMs).unref();
+      const waitMs = typeof periodMs === "number" ? periodMs : periodMs();
+      this.timer = setTimeout(() => void this.now(), waitMs).unref();
       await sleep(gapMs);
     });
     return run;

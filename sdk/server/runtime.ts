@@ -8,13 +8,15 @@ export interface GameServerOptions extends Hooks {
   env?: Env;
   /** Default `console`, or stderr in a child process. */
   log?: Log;
+  /** How many games this process runs at once, from 1 to 100. It needs `ODIN_SERVER_TOKEN`. Default 1. */
+  capacity?: number;
   /** A game ends as `abandoned` this long after its last player left. Default 10. */
   emptyGraceSeconds?: number;
   /** A game ends as `no_show` if nobody connects within this long. Default 60. */
   noShowSeconds?: number;
   /** How often players are pinged. One who has not answered by the next ping is dropped. Default 15. */
   pingSeconds?: number;
-  /** The start fails if ODIN cannot be reached for this long. Default 60. */
+  /** An idle server warns once Nakama has not taken it for this long. With an ODIN token, the start fails. Default 60. */
   startTimeoutSeconds?: number;
   /** How often a server with no control port reads its metadata. Default 1. */
   pollSeconds?: number;
@@ -39,6 +41,7 @@ export interface Times {
 /** What a server is given, wherever it runs. */
 export interface Runtime extends Times {
   readonly env: Env;
+  readonly capacity: number;
   readonly hooks: Hooks;
   readonly log: Log;
   /** Aborted when the server closes. */
@@ -55,6 +58,11 @@ export interface Started {
   readonly controlPort: number;
   /** Says that the server is going away. Resolves once that is known, or cannot be. */
   announceStop(): Promise<void>;
+}
+
+export function readCapacity({ capacity = 1 }: GameServerOptions): number {
+  if (Number.isInteger(capacity) && capacity >= 1 && capacity <= 100) return capacity;
+  throw new Error(`capacity must be a whole number from 1 to 100, not ${capacity}.`);
 }
 
 export function readTimes(options: GameServerOptions): Times {

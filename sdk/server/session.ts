@@ -1,6 +1,6 @@
 import type { WebSocket } from "ws";
 import type { Game, Player } from "./game.js";
-import { callHook, type Hooks, type RunningGame } from "./hooks.js";
+import { callHook, type GameResult, type Hooks, type RunningGame } from "./hooks.js";
 import type { Log } from "./log.js";
 import { Roster } from "./roster.js";
 
@@ -17,7 +17,7 @@ export interface Link {
   refresh?(): Promise<boolean>;
   backfill?(stop: boolean): Promise<string | undefined>;
   /** Never rejects. */
-  ended(outcome: string, by: Ender): Promise<void>;
+  ended(outcome: string, by: Ender, result?: GameResult): Promise<void>;
 }
 
 export interface SessionOptions {
@@ -27,7 +27,7 @@ export interface SessionOptions {
   readonly noShowMs: number;
   link(session: Session): Link;
   /** Ends the game, unless it is over. */
-  end(outcome: string, by: Ender): void;
+  end(outcome: string, by: Ender, result?: GameResult): void;
 }
 
 /** One game, and who is connected to it. No method waits, so none can be interleaved. */
@@ -48,7 +48,7 @@ export class Session {
     this.game = {
       ...handedOver,
       sockets: this.sockets,
-      finish: (outcome) => this.end(outcome, "server"),
+      finish: (outcome, result) => options.end(outcome, "server", result),
       removePlayer: (userId) => this.remove(userId),
       requestBackfill: async () => (await this.backfill(false)) ?? "",
       stopBackfill: async () => void (await this.backfill(true)),

@@ -30,6 +30,14 @@ export interface Settings {
   readonly control: PortSettings;
 }
 
+export interface SyncSettings {
+  readonly nakamaUrl: string;
+  readonly token: string;
+  /** `ip:port`, by which Nakama finds this server in ODIN's list. */
+  readonly address: string;
+  readonly listen: Address;
+}
+
 const wholeNumber = (max: number, expected: string): v.GenericSchema<string, number> =>
   v.pipe(v.string(), v.regex(/^[1-9]\d*$/, expected), v.transform(Number), v.maxValue(max, expected));
 
@@ -50,13 +58,14 @@ const ListenAddress = v.pipe(
 const URL_EXPECTED = "must be an http or https URL, with no user or password";
 const HttpUrl = v.pipe(v.string(), v.regex(/^https?:\/\/[^@]+$/, URL_EXPECTED), v.url(URL_EXPECTED));
 const ServiceId = wholeNumber(Number.MAX_SAFE_INTEGER, "must be this server's id in ODIN, a whole number");
+// Checked here because fetch would refuse such a header with an error that quotes it.
+const Token = v.pipe(v.string(), v.regex(/^[!-~]+$/, "must be printable ASCII with no space or line break"));
 const MISSING = "is missing; set it in the server's configuration in ODIN";
 
 const Variables = v.object(
   {
     ODIN_API_URL: v.optional(HttpUrl, "https://fleet.4players.io/api"),
-    // Checked here because fetch would refuse such a header with an error that quotes it.
-    ODIN_API_TOKEN: v.pipe(v.string(), v.regex(/^[!-~]+$/, "must be printable ASCII with no space or line break")),
+    ODIN_API_TOKEN: Token,
     ODIN_APP_ID: v.optional(wholeNumber(Number.MAX_SAFE_INTEGER, "must be the app's id in ODIN, a whole number")),
     ODIN_PUBLIC_IP: v.optional(v.pipe(v.string(), v.ip("must be an IP address"))),
     ODIN_PUBLIC_PORT: v.optional(Port),
@@ -70,13 +79,50 @@ const Variables = v.object(
   MISSING,
 );
 
+const SyncVariables = v.object(
+  {
+    NAKAMA_URL: HttpUrl,
+    ODIN_SERVER_TOKEN: Token,
+    ODIN_PUBLIC_IP: v.pipe(v.string(), v.regex(/^[\w.:-]{1,253}$/, "must be this server's address in ODIN's list")),
+    ODIN_PUBLIC_PORT: Port,
+    ODIN_GAME_PORT: v.optional(Port),
+    GAME_SERVER_ADDR: v.optional(ListenAddress),
+  },
+  "is missing",
+);
+const WHERE_FROM =
+  "Set these in the server's configuration in ODIN. `nakama-odin token NAME` makes ODIN_SERVER_TOKEN. ODIN_PUBLIC_IP " +
+  "is ODIN's system variable for the IP address, and ODIN_PUBLIC_PORT its port variable for the game port.";
+
+export function usesOdinToken(env: Env): boolean {
+  const { ODIN_API_TOKEN, ODIN_SERVER_TOKEN } = givenIn(env);
+  return ODIN_API_TOKEN !== undefined && ODIN_SERVER_TOKEN === undefined;
+}
+
+/** Throws as `readSettings` does. */
+export function readSyncSettings(env: Env): SyncSettings {
+  const parsed = v.safeParse(SyncVariables, givenIn(env), { abortPipeEarly: true });
+  if (!parsed.success) throw new Error([...parsed.issues.map(describe), WHERE_FROM].join(" "));
+  const { ODIN_PUBLIC_IP: ip, ODIN_PUBLIC_PORT: port, ...variables } = parsed.output;
+  return {
+    nakamaUrl: variables.NAKAMA_URL,
+    token: variables.ODIN_SERVER_TOKEN,
+    address: `${ip.includes(":") ? `[${ip}]` : ip}:${port}`,
+    listen: variables.GAME_SERVER_ADDR ?? { port: variables.ODIN_GAME_PORT ?? 7777 },
+  };
+}
+
+function describe(issue: v.BaseIssue<unknown>): string {
+  return `${v.getDotPath(issue)} ${issue.message}.`;
+}
+
 /** Throws one error that names every missing or malformed variable, and quotes no value. Empty counts as unset. */
 export function readSettings(env: Env): Settings {
   const given = givenIn(env);
   const parsed = v.safeParse(Variables, given, { abortPipeEarly: true });
   const identity = readIdentity(given);
   if (!parsed.success || typeof identity === "string") {
-    const mistakes = parsed.issues?.map((issue) => `${v.getDotPath(issue)} ${issue.message}.`) ?? [];
+    const mistakes = parsed.issues?.map(describe) ?? [];
     throw new Error([...mistakes, ...(typeof identity === "string" ? [identity] : [])].join(" "));
   }
   const { GAME_SERVER_ADDR: game, MOCK_SERVER_ADDR: control, ...variables } = parsed.output;

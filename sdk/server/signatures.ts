@@ -38,7 +38,7 @@ export function verifyRequest(key: string, body: string, headers: Record<string,
   }
 }
 
-const SeatClaims = v.object({ sub: v.string(), game_id: v.string(), instance_id: v.string(), exp: v.number() });
+export const SeatClaims = v.object({ sub: v.string(), game_id: v.string(), instance_id: v.string(), exp: v.number() });
 
 export type Seat = Omit<v.InferOutput<typeof SeatClaims>, "exp">;
 
