@@ -189,7 +189,7 @@ describe("docs/production.md", { timeout: 300_000 }, () => {
       });
       return start({ ODIN_API_URL, ...Object.fromEntries(variables) });
     };
-    return odin.addDeployment({ id: 77, numInstances: 1, ports, program });
+    return odin.addDeployment({ id: 77, numInstances: 1, ports, program, idVariable: "ODIN_SERVICE_ID" });
   }
 
   /** Step 4, kept to loopback. */

@@ -55,7 +55,7 @@ describe.skipIf(!vendor)("against the vendor's specification", () => {
     ["PUT", DEPLOYMENT, "", { numInstances: 2 }, 422],
     ["GET", "/v1/apps/{app}/location-settings/{appLocationSetting}/services", "", undefined, 200],
   ])("%s %s%s %j gives a well-formed %i, 401, 403 and 404", async (method, template, query, body, status) => {
-    const { odin, call } = await testEmulator();
+    const { odin, call } = await testEmulator({ apiVersion: "0.9.2" });
     const deployment = await odin.addDeployment({
       numInstances: 3,
       program: null,
@@ -75,13 +75,13 @@ describe.skipIf(!vendor)("against the vendor's specification", () => {
   });
 
   test.each([{ location: undefined }, { id: "7" }, { surprise: true }])("the check notices %o", async (override) => {
-    const { odin, call, services } = await testEmulator();
+    const { odin, call, services } = await testEmulator({ apiVersion: "0.9.2" });
     await odin.addServer({ program: null, override });
     expect(faults("GET", LIST, await call("GET", services))).toContain("data/data/0");
   });
 
   test("every filter that the vendor describes is accepted", async () => {
-    const { call, services } = await testEmulator();
+    const { call, services } = await testEmulator({ apiVersion: "0.9.2" });
     const filters = vendor.paths[LIST].get.parameters.filter(({ name }) => name.startsWith("filter"));
     const samples = { string: "a=1", integer: "1", boolean: "true" };
     const query = new URLSearchParams(filters.map(({ name, schema }) => [name, samples[String(schema.type)]]));

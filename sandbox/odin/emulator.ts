@@ -7,7 +7,7 @@ import { Network } from "./network.js";
 import { PortPool } from "./published-ports.js";
 import { createApi } from "./routes.js";
 import type { Server } from "./server.js";
-import type { Emulator, EmulatorOptions } from "./types.js";
+import type { Emulator, EmulatorOptions, RateLimit } from "./types.js";
 import { ENV_SECRET } from "./wire.js";
 
 /** Starts a stand-in for ODIN Fleet, with no servers yet. It is for development and tests. */
@@ -24,6 +24,7 @@ export async function startEmulator(options: EmulatorOptions = {}): Promise<Emul
   setMaxListeners(0, closing.signal);
   const network = new Network(closing.signal);
   const cluster = {
+    apiVersion: options.apiVersion ?? "0.9.5",
     address: options.publicAddress ?? ownAddress,
     ports: new PortPool(host, options.portRange),
     history: new History(),
@@ -31,6 +32,7 @@ export async function startEmulator(options: EmulatorOptions = {}): Promise<Emul
     apiEnv: { ODIN_API_URL: url, ODIN_API_TOKEN: token, ODIN_APP_ID: String(appId) },
   };
   const fleet = new Fleet(appId, cluster, closing.signal);
+  fleet.planLimit = options.planLimit ?? Number.POSITIVE_INFINITY;
   const server = (id: number | string): Server => {
     const found = fleet.servers.get(Number(id));
     if (!found) throw new Error(`The emulator has no server ${id}.`);
@@ -46,7 +48,18 @@ export async function startEmulator(options: EmulatorOptions = {}): Promise<Emul
     envSecret: ENV_SECRET,
     requests: network.requests,
     listLagMs: 0,
-    planLimit: options.planLimit ?? Number.POSITIVE_INFINITY,
+    get planLimit(): number {
+      return fleet.planLimit;
+    },
+    set planLimit(count) {
+      fleet.planLimit = count;
+    },
+    get rateLimit(): RateLimit | undefined {
+      return network.rateLimit;
+    },
+    set rateLimit(limit) {
+      network.rateLimit = limit;
+    },
     get latencyMs(): number {
       return network.latencyMs;
     },
@@ -55,6 +68,11 @@ export async function startEmulator(options: EmulatorOptions = {}): Promise<Emul
     },
     addServer: (spec = {}) => fleet.addServer(spec),
     addDeployment: (spec) => fleet.addDeployment(spec),
+    setAutoscaling(deploymentId, settings): void {
+      const deployment = fleet.deployments.get(deploymentId);
+      if (!deployment) throw new Error(`The emulator has no deployment ${deploymentId}.`);
+      fleet.setAutoscaling(deployment, settings);
+    },
     removeServer: async (id) => fleet.removeServer(server(id)),
     servers: () => [...fleet.servers.values()],
     server,

@@ -101,6 +101,36 @@ describe("a server", () => {
     expect([events, odin.servers()]).toEqual([["stopped"], []]);
   });
 
+  test("is told its address, and its id only on request", async () => {
+    const { odin } = await testEmulator();
+    const envs = [];
+    const program = async (env) => {
+      envs.push(env);
+      return { ports: {}, stop: async () => {} };
+    };
+    const server = await odin.addServer({ id: 987654, program });
+    await odin.addServer({ id: 7, program, idVariable: "SERVICE_ID" });
+    const port = String(server.publishedPort("game_port"));
+    expect(envs).toMatchObject([{ ODIN_PUBLIC_IP: "127.0.0.1", ODIN_PUBLIC_PORT: port }, { SERVICE_ID: "7" }]);
+    expect(Object.values(envs[0])).not.toContain("987654");
+  });
+
+  test("has a host name and URLs if its ports ask for them, and a private port is not published", async () => {
+    const { odin, call, services } = await testEmulator();
+    const ports = [
+      { name: "game_port", dnsMode: "dns_ssl", dnsPrivate: true },
+      { name: "web", dnsMode: "dns" },
+    ] as const;
+    await odin.addServer({ id: 7, program: null, ports });
+    expect((await call("GET", `${services}/7`)).body).toMatchObject({
+      dns: "s7.odin.invalid",
+      ports: [
+        { publishedPort: null, dnsPrivate: true, dnsHttp: null, dnsHttps: "https://game-port.s7.odin.invalid" },
+        { publishedPort: expect.any(Number), dnsHttp: "http://web.s7.odin.invalid", dnsHttps: null },
+      ],
+    });
+  });
+
   test("can be made odd", async () => {
     const { odin, call, services } = await testEmulator();
     const ports = [{ name: "game_port", publishedPort: null }];

@@ -41,9 +41,10 @@ function filter(key: string, text: string): Test {
     const matches = metadataFilter(text);
     return (server) => matches(server.metadata);
   }
-  if (FLAGS.includes(key)) {
+  if (FLAGS.includes(key) || key === "autoscalingEnabled") {
     if (text !== "true" && text !== "false") throw invalid(`filter.${key}`, "must be true or false");
-    return (server) => server[key] === (text === "true");
+    const path = key === "autoscalingEnabled" ? ["autoscaling", "enabled"] : [key];
+    return (server) => valueAt(server, path) === (text === "true");
   }
   if (IDS.includes(key) || key === "binaryId") {
     const id = wholeNumber(`filter.${key}`, text, Number.MAX_SAFE_INTEGER);

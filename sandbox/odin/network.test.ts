@@ -84,3 +84,15 @@ test("latency slows every request", async () => {
   await write(1);
   expect(performance.now() - before).toBeGreaterThan(290);
 });
+
+test("requests beyond the rate limit get 429 and are not applied, until their second is over", async () => {
+  const { odin, call } = await testEmulator();
+  const server = await odin.addServer({ program: null });
+  odin.rateLimit = { perSecond: 2, retryAfterSeconds: 3 };
+  const write = (key) => call("PATCH", `/v1/services/${server.id}/metadata`, { metadata: { [key]: 1 } });
+  const replies = await Promise.all(["a", "b", "c"].map(write));
+  const refused = replies.filter(({ status }) => status === 429);
+  expect(refused.map(({ headers }) => headers.get("retry-after"))).toEqual(["3"]);
+  expect(Object.keys(server.metadata)).toHaveLength(2);
+  await expect.poll(async () => (await write("d")).status, PATIENTLY).toBe(200);
+});

@@ -2,14 +2,17 @@ import type { IncomingMessage, ServerResponse } from "node:http";
 import { tryParseJson } from "../../src/util/json.js";
 import { type ApiReply, type ApiRequest, json, readRequest, sendReply } from "./http.js";
 import { lasts } from "./server.js";
-import type { Fault, FaultEffect, LoggedRequest } from "./types.js";
+import type { Fault, FaultEffect, LoggedRequest, RateLimit } from "./types.js";
 
 const KEPT_REQUESTS = 50_000;
 
-/** What lies between a caller and the API: a log, latency and injected faults. */
+/** What lies between a caller and the API: a log, latency, a rate limit and injected faults. */
 export class Network {
   readonly requests: LoggedRequest[] = [];
   latencyMs = 0;
+  rateLimit: RateLimit | undefined;
+  /** When the requests of the last second came, refused ones aside. */
+  private admitted: number[] = [];
   private readonly faults = new Set<{ readonly fault: Fault; left: number }>();
 
   constructor(private readonly closing: AbortSignal) {}
@@ -28,7 +31,7 @@ export class Network {
     const at = Date.now();
     const request = await readRequest(incoming);
     const logged = this.log(request, at);
-    const effect = this.takeEffect(logged);
+    const effect = this.refusal() ?? this.takeEffect(logged);
     if (effect === "hang") return;
     if (typeof effect === "object" && "until" in effect) await effect.until;
 
@@ -59,6 +62,16 @@ export class Network {
     };
     if (this.requests.push(request) > KEPT_REQUESTS * 1.1) this.requests.splice(0, KEPT_REQUESTS / 10);
     return request;
+  }
+
+  private refusal(): FaultEffect | undefined {
+    if (!this.rateLimit) return undefined;
+    const { perSecond, retryAfterSeconds } = this.rateLimit;
+    const now = performance.now();
+    this.admitted = this.admitted.filter((at) => now - at < 1000);
+    if (this.admitted.length < perSecond) return void this.admitted.push(now);
+    const headers = retryAfterSeconds === undefined ? undefined : { "retry-after": String(retryAfterSeconds) };
+    return { status: 429, headers, body: { message: "Too many requests." } };
   }
 
   private takeEffect({ method, path }: LoggedRequest): FaultEffect | undefined {

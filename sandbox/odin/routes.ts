@@ -2,20 +2,35 @@ import * as v from "valibot";
 import { messageOf } from "../../src/util/errors.js";
 import { isObject, tryParseJson } from "../../src/util/json.js";
 import { ApiError, invalid } from "./api-error.js";
-import type { Fleet } from "./fleet.js";
+import type { Deployment, Fleet } from "./fleet.js";
 import { textOf } from "./history.js";
 import { type ApiReply, type ApiRequest, json, jsonText } from "./http.js";
 import { serverPage } from "./listing.js";
+import { metadataFilter } from "./metadata-filter.js";
 import type { Server } from "./server.js";
 import type { Emulator, JsonObject } from "./types.js";
 
 export type Account = Pick<Emulator, "token" | "readOnlyToken" | "foreignToken" | "listLagMs" | "planLimit">;
 
 const MetadataBody = v.object({ metadata: v.optional(v.custom<JsonObject>(isObject, "must be an object"), {}) });
+const from = (least: number): v.GenericSchema<number> => v.pipe(v.number(), v.integer(), v.minValue(least));
 const ResizeBody = v.object({
   name: v.pipe(v.string(), v.nonEmpty(), v.maxLength(255)),
-  numInstances: v.pipe(v.number(), v.integer(), v.minValue(1)),
+  numInstances: from(1),
+  autoscaling: v.optional(
+    v.object({
+      enabled: v.boolean(),
+      minInstances: from(0),
+      maxInstances: from(0),
+      bufferSize: from(0),
+      healthEnabled: v.boolean(),
+      healthInitialDelaySeconds: from(0),
+      healthPeriodSeconds: from(1),
+      healthFailureThreshold: from(1),
+    }),
+  ),
 });
+const AllocateBody = v.object({ filter: v.optional(v.object({ metadata: v.optional(v.string()) })) });
 
 /** A pattern for `METHOD path`, and its handler, which is given the pattern's groups. */
 type Route = readonly [RegExp, (request: ApiRequest, ...groups: string[]) => ApiReply];
@@ -23,6 +38,7 @@ type Route = readonly [RegExp, (request: ApiRequest, ...groups: string[]) => Api
 /** The part of ODIN's REST API that concerns running servers. `account` is read anew on every request. */
 export function createApi(fleet: Fleet, account: Account): (request: ApiRequest) => ApiReply {
   const routes = [...metadataRoutes(fleet), ...readRoutes(fleet, account), ...orderRoutes(fleet, account)];
+  if (fleet.cluster.apiVersion !== "0.9.2") routes.push(...autoscalingRoutes(fleet));
   const answer = (request: ApiRequest): ApiReply => {
     const { method, url } = request;
     if (url.pathname.startsWith("/api/")) authorize(request, account);
@@ -109,11 +125,29 @@ function orderRoutes(fleet: Fleet, account: Account): Route[] {
       return { status: 202 };
     }),
     route("PUT", "/v1/app-location-settings/:deployment", (request, text) => {
-      const deployment = found("deployment", text, (id) => fleet.deployments.get(id));
-      const { name, numInstances } = bodyOf(request, ResizeBody);
+      const deployment = currentDeployment(text, fleet);
+      const { name, numInstances, autoscaling } = bodyOf(request, ResizeBody);
       if (deployment.status.endsWith("scaling")) throw invalid("status", `the deployment is ${deployment.status}`);
-      if (numInstances > deployment.numInstances) payFor(numInstances - deployment.numInstances);
+      const isAutoscaled = autoscaling?.enabled ?? deployment.autoscaler.settings.enabled;
+      if (!isAutoscaled && numInstances > deployment.numInstances) payFor(numInstances - deployment.numInstances);
+      if (autoscaling && fleet.cluster.apiVersion !== "0.9.2") fleet.setAutoscaling(deployment, autoscaling);
       return json(fleet.resize(deployment, name, numInstances));
+    }),
+  ];
+}
+
+function autoscalingRoutes(fleet: Fleet): Route[] {
+  return [
+    route("POST", "/v1/services/:server/autoscaling/(ready|allocate|shutdown|health)", (_request, id, verb) => {
+      const server = serverOf(id, fleet);
+      currentDeployment(String(server.deploymentId), fleet).autoscaler.receive(server, verb);
+      return { status: 204 };
+    }),
+    route("POST", "/v1/app-location-settings/:deployment/autoscaling/allocate", (request, text) => {
+      const { autoscaler } = currentDeployment(text, fleet);
+      const terms = bodyOf(request, AllocateBody).filter?.metadata;
+      const matches = terms ? metadataFilter(terms) : () => true;
+      return json(autoscaler.allocateAny(({ stored }) => matches(stored)).toWire());
     }),
   ];
 }
@@ -135,6 +169,10 @@ function found<T>(kind: string, id: string, find: (id: number) => T | undefined)
 
 function serverOf(text: string, fleet: Fleet): Server {
   return found("server", text, (id) => fleet.servers.get(id));
+}
+
+function currentDeployment(text: string, fleet: Fleet): Deployment {
+  return found("deployment", text, (id) => fleet.deployments.get(id));
 }
 
 function bodyOf<T>({ text, headers }: ApiRequest, schema: v.GenericSchema<unknown, T>): T {

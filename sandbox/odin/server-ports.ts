@@ -33,7 +33,7 @@ export class ServerPorts {
 
   /** Gives each port a new public number. If none is free, a port that has one keeps it. */
   async publish(): Promise<void> {
-    for (const entry of this.entries.filter(({ publishedPort }) => publishedPort === undefined)) {
+    for (const entry of this.entries.filter((it) => it.publishedPort === undefined && !it.dnsPrivate)) {
       try {
         const fresh = await this.pool.publish();
         entry.forwarder?.close();
@@ -62,13 +62,25 @@ export class ServerPorts {
     return entry ? publicNumber(entry) : null;
   }
 
-  toWire(): components["schemas"]["Port"][] {
-    return this.entries.map((entry) => ({
-      name: entry.name,
-      protocol: entry.protocol ?? "tcp",
-      targetPort: entry.targetPort,
-      publishedPort: publicNumber(entry),
-    }));
+  get wantsDns(): boolean {
+    return this.entries.some(({ dnsMode }) => dnsMode !== undefined);
+  }
+
+  toWire(dns: string | null): (components["schemas"]["Port"] & { dnsMode: string | null })[] {
+    return this.entries.map((entry) => {
+      const dnsMode = (dns && entry.dnsMode) || null;
+      const host = `${entry.name.replaceAll("_", "-")}.${dns}`;
+      return {
+        name: entry.name,
+        protocol: entry.protocol ?? "tcp",
+        targetPort: entry.targetPort,
+        publishedPort: publicNumber(entry),
+        dnsMode,
+        dnsPrivate: entry.dnsPrivate ?? false,
+        dnsHttp: dnsMode && dnsMode !== "dns_ssl" ? `http://${host}` : null,
+        dnsHttps: dnsMode && dnsMode !== "dns" ? `https://${host}` : null,
+      };
+    });
   }
 
   private find(name: string): Entry | undefined {

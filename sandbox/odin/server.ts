@@ -1,14 +1,16 @@
+import { isIP } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf } from "../../src/util/errors.js";
 import type { History } from "./history.js";
 import { exampleProgram } from "./programs.js";
 import type { PortPool } from "./published-ports.js";
 import { ServerPorts } from "./server-ports.js";
-import type { EmulatedServer, JsonObject, RunningProgram, ServerSpec } from "./types.js";
-import { serverToWire } from "./wire.js";
+import type { ApiVersion, AutoscalingStatus, EmulatedServer, JsonObject, RunningProgram, ServerSpec } from "./types.js";
+import { NOT_AUTOSCALED, type ServerAutoscaling, serverToWire } from "./wire.js";
 
 /** What all servers of an emulator share. */
 export interface Cluster {
+  readonly apiVersion: ApiVersion;
   readonly address: string;
   readonly ports: PortPool;
   readonly history: History;
@@ -30,6 +32,7 @@ export class Server implements EmulatedServer {
   goal: "running" | "stopped" = "running";
   /** The metadata. It is replaced and never changed, since the history shares it. */
   stored: Readonly<JsonObject>;
+  private autoscaling = NOT_AUTOSCALED;
   private phase = "starting";
   private statusMessage: string | null = null;
   private override: JsonObject;
@@ -50,6 +53,14 @@ export class Server implements EmulatedServer {
     this.stored = structuredClone(spec.metadata ?? {});
     this.override = structuredClone(spec.override ?? {});
     this.ports = new ServerPorts(cluster.ports, spec.ports);
+  }
+
+  get deploymentId(): number {
+    return this.identity.deploymentId;
+  }
+
+  get autoscalingStatus(): AutoscalingStatus | null {
+    return this.autoscaling.status;
   }
 
   get metadata(): JsonObject {
@@ -74,6 +85,11 @@ export class Server implements EmulatedServer {
   replaceMetadata(metadata: JsonObject): JsonObject {
     this.stored = metadata;
     return this.record();
+  }
+
+  updateAutoscaling(changes: Partial<ServerAutoscaling>): void {
+    this.autoscaling = { ...this.autoscaling, ...changes };
+    this.record();
   }
 
   set(fields: JsonObject): void {
@@ -118,13 +134,16 @@ export class Server implements EmulatedServer {
     this.ports.close();
   }
 
-  private toWire(): JsonObject {
-    const wire = serverToWire({
+  toWire(): JsonObject {
+    const dns = (this.spec.dns ?? this.ports.wantsDns) ? `s${this.id}.odin.invalid` : null;
+    const wire = serverToWire(this.cluster.apiVersion, {
       ...this.identity,
       status: this.phase,
       statusMessage: this.statusMessage,
       address: this.cluster.address,
-      ports: this.ports.toWire(),
+      dns,
+      autoscaling: this.autoscaling,
+      ports: this.ports.toWire(dns),
       location: this.spec.location,
       env: this.env(),
       metadata: this.stored,
@@ -173,9 +192,16 @@ export class Server implements EmulatedServer {
   }
 
   private env(): Record<string, string> {
+    const { address } = this.cluster;
+    // A server that looks for itself in ODIN's list takes only an IP address, so under a host name it needs its id.
+    const goesByAddress = isIP(address) !== 0 || this.spec.env?.ODIN_SERVER_TOKEN !== undefined;
+    const { program, idVariable = goesByAddress ? program?.idVariable : "ODIN_SERVICE_ID" } = this.spec;
+    const gamePort = this.ports.published("game_port");
     return {
       ...this.cluster.apiEnv,
-      ODIN_SERVICE_ID: String(this.id),
+      ...(idVariable && { [idVariable]: String(this.id) }),
+      ...(goesByAddress && { ODIN_PUBLIC_IP: address }),
+      ...(gamePort !== null && { ODIN_PUBLIC_PORT: String(gamePort) }),
       ODIN_GAME_PORT: String(this.ports.target("game_port")),
       ODIN_CONTROL_PORT: String(this.ports.target("control_port")),
       // With no containers, programs cannot all listen on their target ports.

@@ -1,7 +1,11 @@
 export type JsonObject = Record<string, unknown>;
 
 /** A game server's program. It resolves once it listens, and rejects if it cannot start. */
-export type ServerProgram = (env: Record<string, string>) => Promise<RunningProgram>;
+export interface ServerProgram {
+  (env: Record<string, string>): Promise<RunningProgram>;
+  /** The default of `ServerSpec.idVariable`, for a program that cannot run without its id. */
+  idVariable?: string;
+}
 
 export interface RunningProgram {
   /** Where it really listens on 127.0.0.1, by the name of the Fleet port. */
@@ -30,6 +34,10 @@ export interface PortSpec {
   protocol?: "tcp" | "udp";
   /** `null` leaves the port unpublished. A number is shown as it is, and nothing is forwarded from it. */
   publishedPort?: number | null;
+  /** Gives it an `http` URL, an `https` one, or both. They are made up, and lead nowhere. */
+  dnsMode?: "dns" | "dns_ssl" | "dns_ssl_redirect";
+  /** Leaves it unpublished for good. */
+  dnsPrivate?: boolean;
 }
 
 export interface ServerSpec {
@@ -44,6 +52,13 @@ export interface ServerSpec {
   override?: JsonObject;
   /** More variables for the program, such as `ODIN_SIGNING_KEY`. */
   env?: Record<string, string>;
+  /**
+   * A variable in which the program gets the server's id, such as `ODIN_SERVICE_ID`. Default: none, since ODIN is not
+   * known to offer one. Every program gets `ODIN_PUBLIC_IP` and `ODIN_PUBLIC_PORT`.
+   */
+  idVariable?: string;
+  /** Gives it a made-up host name under `.invalid`. Default: only if a port has a `dnsMode`. */
+  dns?: boolean;
   /** Default: the example server. With `null` nothing runs, and the ports drop every connection. */
   program?: ServerProgram | null;
 }
@@ -51,10 +66,51 @@ export interface ServerSpec {
 /** `id` is the deployment's own. The rest describes each of its servers. */
 export interface DeploymentSpec extends ServerSpec {
   numInstances: number;
+  /** Turns ODIN's autoscaler on, unless `enabled` is false. `numInstances` then has no effect. */
+  autoscaling?: Partial<AutoscalingSettings>;
+}
+
+export type ApiVersion = "0.9.2" | "0.9.5";
+
+export type AutoscalingStatus = "preparing" | "ready" | "allocated" | "shutdown" | "unhealthy";
+
+/** ODIN's eight settings, where seconds may be fractions, and then choices among the things that ODIN leaves open. */
+export interface AutoscalingSettings {
+  enabled: boolean;
+  /** Default 1. */
+  minInstances: number;
+  /** Default 100. */
+  maxInstances: number;
+  /** How many servers it keeps besides the allocated ones. Default 1. */
+  bufferSize: number;
+  /** Default false. */
+  healthEnabled: boolean;
+  /** Default 60. */
+  healthInitialDelaySeconds: number;
+  /** Default 30. */
+  healthPeriodSeconds: number;
+  /** Default 3. */
+  healthFailureThreshold: number;
+  /** What becomes of a `shutdown` or `unhealthy` server. `reuse_id` restarts it with its old metadata. Default `delete`. */
+  replacement: "delete" | "reuse_id";
+  /** `ignored` answers 204 and `refused` 409, and both leave the server allocated. Default `works`. */
+  readyAfterAllocated: "works" | "ignored" | "refused";
+  /** How long a surplus lasts before `ready` servers are removed. Default: the emulator's `startDelayMs`. */
+  surplusSeconds?: number;
+}
+
+/** Requests beyond so many in any second get 429, and do not count. */
+export interface RateLimit {
+  perSecond: number;
+  /** Default: no `Retry-After` header. */
+  retryAfterSeconds?: number;
 }
 
 export interface EmulatedServer {
   readonly id: number;
+  readonly deploymentId: number;
+  /** `null` while ODIN's autoscaler is off for it. */
+  readonly autoscalingStatus: AutoscalingStatus | null;
   /** As it is now, whatever the lag. */
   readonly metadata: JsonObject;
   readonly status: string;
@@ -118,6 +174,8 @@ export interface EmulatorOptions {
   startDelayMs?: number;
   /** How many servers the plan pays for, stopped ones included. Default: no limit. */
   planLimit?: number;
+  /** Default 0.9.5. In 0.9.2 there are no host names, and of the autoscaler only a deployment's flag. */
+  apiVersion?: ApiVersion;
 }
 
 export interface Emulator {
@@ -138,9 +196,16 @@ export interface Emulator {
   /** Added to every request: half before it is applied, half after. */
   latencyMs: number;
   planLimit: number;
+  rateLimit: RateLimit | undefined;
   /** Resolves once its program has started. It gets a deployment of its own. */
   addServer(spec?: ServerSpec): Promise<EmulatedServer>;
   addDeployment(spec: DeploymentSpec): Promise<{ id: number }>;
+  /**
+   * Changes the given settings, and turns the autoscaler on unless `enabled` is false. Running servers then start as
+   * `preparing`. Once it is off, the deployment goes back to `numInstances`.
+   */
+  setAutoscaling(deploymentId: number, settings: Partial<AutoscalingSettings>): void;
+  /** A deployment goes with its last server. */
   removeServer(id: number | string): Promise<void>;
   servers(): EmulatedServer[];
   /** Throws if there is none. */

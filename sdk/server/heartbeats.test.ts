@@ -52,8 +52,8 @@ test("a heartbeat follows the start and each connect, drop and leave, and ODIN g
   await last().toMatchObject({ connected: ["bob"], left: [] });
   game.removePlayer("ann");
   await last().toMatchObject({ connected: ["bob"], left: ["ann"] });
-  const states = odin.requests.map(({ body }) => body.metadata.instance_state);
-  expect(states).toEqual([undefined, "idle", "occupied"]);
+  const states = odin.requests.map(({ method, body }) => (method === "GET" ? "list" : body.metadata.instance_state));
+  expect(states).toEqual(["list", undefined, "idle", "occupied"]);
 });
 
 test("one heartbeat is out at a time, and the next has all the news", async () => {

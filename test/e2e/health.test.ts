@@ -87,6 +87,7 @@ test("a server that keeps failing is tried less and less often, and then restart
   let boots = 0;
   await stack.server({
     ...script.spec,
+    idVariable: "ODIN_SERVICE_ID",
     program: (env) => (boots++ === 0 ? script.spec.program(env) : stack.guide.program(env)),
   });
   await playing();

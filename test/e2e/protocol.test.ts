@@ -71,7 +71,11 @@ print(json.dumps([key, signature, *seats]))`;
 
   test("hosts a game with a leaver and a newcomer, then a second that SIGTERM ends", async () => {
     const program = commandProgram("python3", ["-B", "server.py"], { cwd: folder });
-    const server = await stack.odin.addServer({ program, env: { NAKAMA_URL: `http://127.0.0.1:${stack.host.port}` } });
+    const server = await stack.odin.addServer({
+      program,
+      idVariable: "ODIN_SERVICE_ID",
+      env: { NAKAMA_URL: `http://127.0.0.1:${stack.host.port}` },
+    });
     const enter = async (token) => {
       const socket = connect(server.publishedPort("game_port"), "127.0.0.1").on("error", () => undefined);
       onTestFinished(() => void socket.destroy());

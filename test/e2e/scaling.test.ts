@@ -43,7 +43,13 @@ test("stopped servers are started first, and their stale idle is not trusted", a
     { buffer: 0, max: 5 },
     3,
     {},
-    { status: "stopped", metadata: { instance_state: "idle" }, ports: ["game_port"], program },
+    {
+      status: "stopped",
+      metadata: { instance_state: "idle" },
+      ports: ["game_port"],
+      program,
+      idVariable: "ODIN_SERVICE_ID",
+    },
   );
   const [bot] = await stack.pair();
   await eventually(

@@ -88,6 +88,8 @@ export function guideServer(): GuideServer {
       },
     };
   };
+  // The guide has a studio set this, and does not say how.
+  program.idVariable = "ODIN_SERVICE_ID";
   return { program, starts, finishes };
 }
 
