@@ -79,6 +79,8 @@ describe("the description of the RPCs", () => {
             .map(([key, entry]) => `\`${key}${entry.wrapped ? "?" : ""}\``);
           return `| \`${id}\` | ${keys.join(" ")} | ${summary} |`;
         });
-    expect(["Admins", "Players", "Game servers"].map(rowsUnder)).toEqual(["admin", "player", "server"].map(rowsFor));
+    expect(["Admins", "Players", "Game servers", "Servers with a control port"].map(rowsUnder)).toEqual(
+      ["admin", "player", "sync_server", "server"].map(rowsFor),
+    );
   });
 });

@@ -48,6 +48,7 @@ const SECURITY: Readonly<Record<Access, readonly string[]>> = {
   admin: ["httpKey"],
   player: ["session", "httpKey"],
   server: ["gameToken", "httpKey"],
+  sync_server: ["serverToken", "httpKey"],
 };
 
 const asJson = (schema: object): object => ({ "application/json": { schema } });
@@ -101,6 +102,7 @@ export function rpcDescription(version: string): object {
         httpKey: { type: "http", scheme: "basic", description: "Nakama's runtime.http_key as the user name." },
         session: { type: "http", scheme: "bearer", description: "A player's session token." },
         gameToken: { type: "http", scheme: "bearer", description: "The nakama_token of a hand-over." },
+        serverToken: { type: "http", scheme: "bearer", description: "A token from odin_fleet_token." },
       },
     },
   };

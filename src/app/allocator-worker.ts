@@ -1,3 +1,4 @@
+import { FleetReporter } from "../fleet/reporter.js";
 import { Scaler } from "../fleet/scaling/scaler.js";
 import { Allocator } from "../game/allocator.js";
 import { GameDeadlines } from "../game/deadlines.js";
@@ -5,6 +6,7 @@ import { followHandOvers } from "../game/hand-over.js";
 import { hostedGameWatch } from "../game/hosting/hosted-game.js";
 import { startWatch } from "../game/presence-monitor.js";
 import { offerReconciles } from "../game/reconcile.js";
+import { SyncMonitor } from "../game/sync/monitor.js";
 import { Matchmaker } from "../matchmaker/worker/matchmaker.js";
 import { RemotePresenceQuery } from "../runtime/cluster/remote-presence.js";
 import { JobDispatcher } from "../runtime/jobs/dispatcher.js";
@@ -32,12 +34,16 @@ export function startAllocatorWorker(env: Env, plan: JobPlan<Env>): Worker {
   const scaler = new Scaler(env, feed, fleet);
   const remotePresence = new RemotePresenceQuery(env);
   const watchHostedGames = startWatch(env, feed, remotePresence, hostedGameWatch(env));
+  const syncMonitor = new SyncMonitor(env, fleet, remotePresence);
+  const reporter = new FleetReporter(env, fleet, jobs);
   const matchmaker = new Matchmaker(env, feed, remotePresence, allocator);
   let nextUpkeep: Millis = 0;
 
   const upkeep = (): void => {
     deadlines.enforce(fleet.isReachable);
     offerReconciles(jobs, fleet.takeSuspectedReleases());
+    syncMonitor.tick();
+    fleet.pacer.tick();
     watchHostedGames();
     scaler.tick(() => waiting.values());
     allocator.report();
@@ -49,6 +55,7 @@ export function startAllocatorWorker(env: Env, plan: JobPlan<Env>): Worker {
     allocator.claimServers();
     matchmaker.tick();
     allocator.claimServers();
+    reporter.tick();
     jobs.dispatch();
   };
 

@@ -1,12 +1,15 @@
 import { EventDispatcher } from "../events/dispatcher.js";
 import { sendBatchHandler } from "../events/send.js";
+import { autoscalerSteps } from "../fleet/autoscaler/calls.js";
+import { healthSteps } from "../fleet/autoscaler/health.js";
 import { fleetPollerRole } from "../fleet/poller.js";
 import { powerHandlers } from "../fleet/power.js";
 import { reclaimHandler } from "../fleet/reclaim.js";
 import { growHandler } from "../fleet/scaling/deployments.js";
+import { stateSteps } from "../fleet/sync/instance-state.js";
 import { sendRosterHandler } from "../game/briefing.js";
 import { callbackHandler } from "../game/callbacks.js";
-import { handOverSteps } from "../game/hand-over.js";
+import { handOverSteps, withdrawGames } from "../game/hand-over.js";
 import { startWatch } from "../game/presence-monitor.js";
 import { reconcileSteps } from "../game/reconcile.js";
 import { lobbyWatch } from "../lobby/absence.js";
@@ -68,6 +71,9 @@ function jobPlanOf(env: Env): JobPlan<Env> {
     handlers: (context) => [
       handOverSteps(context),
       reconcileSteps(context),
+      stateSteps(context),
+      healthSteps(context),
+      autoscalerSteps(context, (tx, serverId, reason) => withdrawGames(context, tx, serverId, reason)),
       reclaimHandler(context),
       sendRosterHandler(context),
       callbackHandler(context),
@@ -75,7 +81,7 @@ function jobPlanOf(env: Env): JobPlan<Env> {
       sendBatchHandler(context),
       ...powerHandlers(context),
     ],
-    // No job makes more than three calls, waits for its turn at ODIN for more than 3 s, or sends events for
+    // No job makes more than three calls that take their whole time, waits for its turn at ODIN for more than 3 s, or sends events for
     // more than 9 s.
     longestJob: () => {
       const { api_timeout_seconds, hand_over_timeout_seconds } = env.settings.fleet;

@@ -1,4 +1,5 @@
 import type { Millis } from "../util/time.js";
+import { type GameSlot, SHORTEST_PERIOD, type SyncState } from "./sync/state.js";
 
 /** Names one claim on one server. A server's later claims have other ids, so late work for this one does nothing. */
 export interface ClaimRef {
@@ -6,7 +7,7 @@ export interface ClaimRef {
   claim_id: string;
 }
 
-/** `handing_over` is its own job. In every other state but `playing`, a stored job will move the claim on. */
+/** `handing_over` and `readying` are their own jobs. In every other state but `playing`, a stored job will move the claim on. */
 export type Claim = { claim_id: string; since: Millis } & (
   | { state: "handing_over"; game_id: string }
   | { state: "playing"; game_id: string; player_count: number; boot_id?: string }
@@ -14,13 +15,25 @@ export type Claim = { claim_id: string; since: Millis } & (
   | { state: "ending"; game_id: string; is_held?: boolean }
   | { state: "set_aside"; game_id: string; reason: string }
   | { state: "starting"; is_restart?: boolean }
+  /** ODIN's autoscaler is being told that it is ready. Under a claim, that cannot land on top of its next game. */
+  | { state: "readying" }
   /** With `is_deleted` an admin wants it stopped, whatever it is doing. */
   | { state: "stopping"; is_deleted?: boolean }
 );
 
+/** With ODIN's autoscaler. `wanted`: it must be checked to be nobody else's. `asked`: our `allocate` may have landed. */
+export type Allocation = "wanted" | "asked" | "held";
+
 /** ODIN has no reservation, so ours is one versioned write of this record. */
 export interface ServerUse {
+  /** On the whole server. A sync server's games are in its slots. */
   claim: Claim | null;
+  sync?: SyncState;
+  /** As it last stated it. It outlasts a stop, so that scaling knows what a start will bring. */
+  capacity?: number;
+  allocation?: Allocation;
+  /** When ODIN's autoscaler was last told that it is ready. */
+  readied_at?: Millis;
   released_at: Millis;
   /** Hand-overs and games that went wrong since the last one that did not. */
   failures: number;
@@ -36,14 +49,36 @@ export function isReconcilable(claim: Claim): boolean {
   return claim.state === "ending" ? !claim.is_held : claim.state === "playing" || claim.state === "starting";
 }
 
-export function hasId(claim: Claim, claimId: string): boolean {
+export function slotsOf({ sync }: ServerUse): readonly GameSlot[] {
+  return sync?.slots ?? NO_SLOTS;
+}
+const NO_SLOTS: readonly GameSlot[] = [];
+
+/** The claims of the games that run on a server or are about to. */
+export function gameClaimsOf(use: ServerUse): readonly { claim_id: string; game_id: string }[] {
+  const { claim } = use;
+  return claim?.state === "playing" || claim?.state === "handing_over" ? [claim] : slotsOf(use);
+}
+
+/** How many games it can run at once. */
+export function capacityOf({ sync, capacity = 1 }: ServerUse): number {
+  return sync ? capacity : 1;
+}
+
+/** Whether its games may go ahead, as far as ODIN's autoscaler is concerned. */
+export function isAllocated({ allocation }: ServerUse): boolean {
+  // safeguard(allocate-first): ODIN's autoscaler may remove a server until it has heard that it is in play.
+  return allocation === undefined || allocation === "held";
+}
+
+export function hasId(claim: { claim_id: string }, claimId: string): boolean {
   // safeguard(claim-id): late work for an old claim must not act on the present one.
   return claim.claim_id === claimId;
 }
 
 export const NEVER_USED: ServerUse = { claim: null, released_at: 0, failures: 0, draining: false };
 
-export type ClaimPurpose = { state: "handing_over"; game_id: string } | { state: "starting" | "stopping" };
+export type ClaimPurpose = { state: "handing_over"; game_id: string } | { state: "starting" | "stopping" | "readying" };
 
 /** What can happen to a claim that holds. */
 export type ClaimEvent =
@@ -51,29 +86,38 @@ export type ClaimEvent =
   | { type: "count_players"; player_count: number }
   | { type: "end_game"; game_id: string }
   | { type: "hold"; is_held: boolean }
+  /** A call of a sync server lacked the game, or had it again. */
+  | { type: "miss"; isMissing: boolean }
   | { type: "set_aside"; game_id: string; reason: string; isAtFault: boolean }
   | { type: "start"; isRestart: boolean }
   /** `after`: a game that went well clears the failures, and a stop means that we no longer expect the server up. */
-  | { type: "release"; after?: "good_game" | "stop" };
+  | { type: "release"; after?: "good_game" | "stop" | "ready" };
+
+export type SyncChange = Partial<Omit<SyncState, "slots" | "boot" | "address">>;
 
 export type UseEvent =
   | { type: "claim"; claim_id: string; purpose: ClaimPurpose }
   | { type: "delete"; claim_id: string }
   | { type: "drain"; draining: boolean }
+  | { type: "allocate"; allocation: Allocation | undefined }
+  /** A new run of a sync server has called. */
+  | { type: "register"; boot: string; address: string; capacity: number }
+  | { type: "sync"; change: SyncChange; capacity?: number }
+  /** A server that does not sync has taken the place of one that did. */
+  | { type: "unregister" }
   | (ClaimEvent & { claim_id: string });
 
 /** A server's record after an event, or `undefined` if the event means nothing now, as for a claim that has ended. */
 export function nextUse(use: ServerUse, event: UseEvent, now: Millis): ServerUse | undefined {
   const { claim } = use;
-  if (event.type === "drain") return { ...use, draining: event.draining };
+  if (!("claim_id" in event)) return nextServerState(use, event, now);
   const fresh = { claim_id: event.claim_id, since: now };
-  if (event.type === "claim")
-    return claim || use.draining ? undefined : { ...use, claim: { ...event.purpose, ...fresh } };
+  if (event.type === "claim") return claim || use.draining ? undefined : withClaim(use, event.purpose, fresh);
   if (event.type === "delete") {
     // A stop that is under way keeps its claim, since its order may be on its way to ODIN.
     return { ...use, claim: { ...(claim?.state === "stopping" ? claim : fresh), state: "stopping", is_deleted: true } };
   }
-  if (!claim || !hasId(claim, event.claim_id)) return undefined;
+  if (!claim || !hasId(claim, event.claim_id)) return use.sync && nextSlots(use, use.sync, event, now);
   switch (event.type) {
     case "play": {
       const { game_id, player_count, boot_id } = event;
@@ -87,6 +131,8 @@ export function nextUse(use: ServerUse, event: UseEvent, now: Millis): ServerUse
       return { ...use, claim: { state: "ending", ...fresh, game_id: event.game_id } };
     case "hold":
       return claim.state === "ending" ? { ...use, claim: { ...claim, is_held: event.is_held } } : undefined;
+    case "miss":
+      return undefined;
     case "set_aside": {
       const { game_id, reason, isAtFault } = event;
       const failures = use.failures + (isAtFault ? 1 : 0);
@@ -97,6 +143,8 @@ export function nextUse(use: ServerUse, event: UseEvent, now: Millis): ServerUse
         ...use,
         failures: event.isRestart ? 0 : use.failures,
         started: true,
+        // The run that is being started says for itself what kind of server it is.
+        sync: undefined,
         claim: { state: "starting", ...fresh, ...(event.isRestart && { is_restart: true }) },
       };
     case "release":
@@ -106,6 +154,95 @@ export function nextUse(use: ServerUse, event: UseEvent, now: Millis): ServerUse
         released_at: now,
         failures: event.after === "good_game" ? 0 : use.failures,
         started: event.after === "stop" ? false : use.started,
+        ...(event.after === "ready" && { readied_at: now }),
+        ...(event.after === "stop" && { sync: undefined, allocation: undefined }),
       };
+  }
+}
+
+function nextServerState(
+  use: ServerUse,
+  event: Exclude<UseEvent, { claim_id: string }>,
+  now: Millis,
+): ServerUse | undefined {
+  const { claim, sync, allocation } = use;
+  switch (event.type) {
+    case "drain":
+      return { ...use, draining: event.draining };
+    case "allocate":
+      return allocation === event.allocation ? undefined : { ...use, allocation: event.allocation };
+    case "register": {
+      const { boot, address, capacity } = event;
+      if (gameClaimsOf(use).length > 0) return undefined;
+      return {
+        ...use,
+        sync: { boot, address, since: now, slots: [], period: SHORTEST_PERIOD, awake_at: now },
+        capacity,
+        claim: claim?.state === "starting" ? null : claim,
+        released_at: now,
+        // A restart may have changed its status with ODIN's autoscaler.
+        allocation: allocation === "held" ? "asked" : allocation,
+      };
+    }
+    case "sync":
+      return sync && { ...use, sync: { ...sync, ...event.change }, capacity: event.capacity ?? use.capacity };
+    case "unregister":
+      return sync?.slots.length === 0 ? { ...use, sync: undefined, capacity: undefined } : undefined;
+  }
+}
+
+function withClaim(
+  use: ServerUse,
+  purpose: ClaimPurpose,
+  fresh: { claim_id: string; since: Millis },
+): ServerUse | undefined {
+  const { sync } = use;
+  if (!sync || purpose.state !== "handing_over") {
+    // safeguard(slots-hold-server): scaling must not stop a server that has a game in any slot.
+    return slotsOf(use).length > 0 ? undefined : { ...use, claim: { ...purpose, ...fresh } };
+  }
+  if (sync.is_stopping || sync.silent_since !== undefined || sync.set_aside_until !== undefined) return undefined;
+  if (sync.slots.length >= capacityOf(use)) return undefined;
+  const slot: GameSlot = { ...fresh, game_id: purpose.game_id, state: "offered", player_count: 0 };
+  return { ...use, sync: { ...sync, slots: [...sync.slots, slot] } };
+}
+
+/** A slot is free as soon as its game is over: the reply that brings the next game also lacks this one. */
+function nextSlots(
+  use: ServerUse,
+  sync: SyncState,
+  event: ClaimEvent & { claim_id: string },
+  now: Millis,
+): ServerUse | undefined {
+  const slot = sync.slots.find((it) => hasId(it, event.claim_id));
+  if (!slot) return undefined;
+  const changed = (change: Partial<GameSlot>): ServerUse => ({
+    ...use,
+    sync: { ...sync, slots: sync.slots.map((it) => (it === slot ? { ...slot, ...change } : it)) },
+  });
+  const freed = (failures: number): ServerUse => ({
+    ...use,
+    failures,
+    released_at: now,
+    sync: { ...sync, slots: sync.slots.filter((it) => it !== slot) },
+  });
+  switch (event.type) {
+    case "play":
+      return slot.state === "offered"
+        ? changed({ state: "playing", since: now, player_count: event.player_count })
+        : undefined;
+    case "count_players":
+      return changed({ player_count: event.player_count });
+    case "miss":
+      if (event.isMissing === (slot.missing_since !== undefined)) return undefined;
+      return changed({ missing_since: event.isMissing ? now : undefined });
+    case "end_game":
+      return freed(0);
+    case "release":
+      return freed(use.failures);
+    case "set_aside":
+      return freed(use.failures + (event.isAtFault ? 1 : 0));
+    default:
+      return undefined;
   }
 }

@@ -2,8 +2,8 @@ import type { Collection } from "../runtime/storage/collection.js";
 import type { Transaction } from "../runtime/storage/transaction.js";
 import { ALLOCATOR } from "../runtime/workers/names.js";
 import { isoTime, SECOND } from "../util/time.js";
-import type { ClaimEvent, ClaimPurpose, UseEvent } from "./claim.js";
-import { type Claim, type ClaimRef, hasId, NEVER_USED, nextUse, type ServerUse } from "./claim.js";
+import type { ClaimEvent, ClaimPurpose, SyncChange, UseEvent } from "./claim.js";
+import { type Claim, type ClaimRef, hasId, NEVER_USED, nextUse, type ServerUse, slotsOf } from "./claim.js";
 import type { FleetContext } from "./context.js";
 import { emitUseChange } from "./events.js";
 
@@ -11,8 +11,8 @@ export const claims: Collection<ServerUse> = {
   name: "odin_claims",
   format: 1,
   required: ["claim"],
-  about: ({ claim, draining }) =>
-    `${claim ? `${claim.state} since ${isoTime(claim.since)}` : "not claimed"}${draining ? ", draining" : ""}`,
+  about: ({ claim, draining, sync, capacity }) =>
+    `${claim ? `${claim.state} since ${isoTime(claim.since)}` : sync ? `${sync.slots.length} of ${capacity} slots taken` : "not claimed"}${draining ? ", draining" : ""}`,
   follower: ALLOCATOR,
 };
 
@@ -42,10 +42,11 @@ export function applyToUse(
   const use = nextUse(before, event, env.now());
   if (!use) return undefined;
   emitUseChange(env, tx, serverId, before, use);
-  if (!use.claim)
+  if (!use.claim && slotsOf(use).length === 0)
     return tx.put(claims, serverId, { ...use, expires_at: env.now() + env.settings.fleet.keep_seconds * SECOND });
   delete use.expires_at;
-  return tx.putPlain(claims, serverId, use);
+  const isPlain = !use.sync && use.allocation === undefined && (event.type === "claim" || event.type === "play");
+  return isPlain ? tx.putPlain(claims, serverId, use) : tx.put(claims, serverId, use);
 }
 
 export function applyToClaim(
@@ -57,7 +58,11 @@ export function applyToClaim(
   return applyToUse(env, tx, ref.server_id, { ...event, claim_id: ref.claim_id });
 }
 
-/** Claims a server unless it is claimed or draining. */
+export function changeSync(env: FleetContext, tx: Transaction, serverId: string, change: SyncChange): void {
+  applyToUse(env, tx, serverId, { type: "sync", change });
+}
+
+/** Claims a server, or one of its slots, unless it is taken or draining. */
 export function tryClaim(
   env: FleetContext,
   tx: Transaction,
@@ -68,6 +73,11 @@ export function tryClaim(
   return applyToUse(env, tx, serverId, { type: "claim", claim_id, purpose }) && { server_id: serverId, claim_id };
 }
 
-export function release(env: FleetContext, tx: Transaction, ref: ClaimRef, after?: "good_game" | "stop"): void {
+export function release(
+  env: FleetContext,
+  tx: Transaction,
+  ref: ClaimRef,
+  after?: "good_game" | "stop" | "ready",
+): void {
   applyToClaim(env, tx, ref, { type: "release", after });
 }

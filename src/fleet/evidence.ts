@@ -15,7 +15,7 @@ import { type Server, stateOf, toServer } from "./server.js";
 /** How long a list may go on showing `idle` without our id before we ask, in case the server wiped its metadata. */
 export const PATIENCE: Millis = 5 * SECOND;
 
-const RESTART_TIME: Millis = 6 * SECOND;
+export const RESTART_TIME: Millis = 6 * SECOND;
 
 /** Writes the claim's id, with `metadata` if given, and returns the server as it is now. */
 export function patchAndRead(

@@ -10,13 +10,23 @@ export interface GameNeeds extends LocationNeeds {
   filter?: ServerFilter;
 }
 
-interface IdleServer {
+export interface IdleServer {
   server: Server;
+  /** How many of its slots are taken. */
+  games: number;
+  /** It would not hear of a game at once. */
+  isAsleep: boolean;
   since: Millis;
 }
 
-function longestIdleFirst(a: IdleServer, b: IdleServer): number {
-  return a.since - b.since || Number(a.server.id) - Number(b.server.id);
+/** The fullest first, so that others can be stopped. Then the longest idle of those that would start a game at once. */
+function byTurn(a: IdleServer, b: IdleServer): number {
+  return (
+    b.games - a.games ||
+    Number(a.isAsleep) - Number(b.isAsleep) ||
+    a.since - b.since ||
+    Number(a.server.id) - Number(b.server.id)
+  );
 }
 
 /** The servers that can take a game, by city, so that a choice costs the number of cities and not of servers. */
@@ -31,15 +41,16 @@ export class IdleServers {
     return this.cityOf.size;
   }
 
-  add(server: Server, since: Millis): void {
+  add(idle: IdleServer): void {
+    const { server } = idle;
     const { place } = server;
     if (this.cityOf.get(server.id) !== place.city) this.remove(server.id);
     const city = this.cities.get(place.city) ?? {
       place,
-      servers: new SortedMap(longestIdleFirst),
+      servers: new SortedMap(byTurn),
       lacks: new Set<ServerFilter>(),
     };
-    city.servers.set(server.id, { server, since });
+    city.servers.set(server.id, idle);
     city.lacks.clear();
     this.cities.set(place.city, city);
     this.cityOf.set(server.id, place.city);
@@ -58,11 +69,11 @@ export class IdleServers {
       const rank = rankPlace(place, needs, now);
       if (rank) for (const idle of firstMatching(servers, needs.filter, most)) ranked.push({ idle, rank });
     }
-    ranked.sort((a, b) => compareRanks(a.rank, b.rank) || longestIdleFirst(a.idle, b.idle));
+    ranked.sort((a, b) => compareRanks(a.rank, b.rank) || byTurn(a.idle, b.idle));
     return ranked.slice(0, most).map(({ idle }) => idle.server);
   }
 
-  /** The best place wins; the longest idle breaks a tie, so servers take turns however the list changes. */
+  /** The best place wins, and `byTurn` breaks a tie, so servers take turns however the list changes. */
   choose(needs: GameNeeds, now: Millis): Server | undefined {
     const { filter } = needs;
     let best: { idle: IdleServer; rank: Rank } | undefined;
@@ -73,8 +84,7 @@ export class IdleServers {
       const [idle] = firstMatching(servers, filter, 1);
       if (!idle) {
         if (filter) lacks.add(filter);
-      } else if (!best || (compareRanks(rank, best.rank) || longestIdleFirst(idle, best.idle)) < 0)
-        best = { idle, rank };
+      } else if (!best || (compareRanks(rank, best.rank) || byTurn(idle, best.idle)) < 0) best = { idle, rank };
     }
     return best?.idle.server;
   }

@@ -10,7 +10,7 @@ import {
   validArgument,
 } from "../util/schema.js";
 import { SECOND } from "../util/time.js";
-import type { ServerUse } from "./claim.js";
+import { capacityOf, gameClaimsOf, type ServerUse } from "./claim.js";
 import { applyToUse, claims, getUse } from "./claims.js";
 import type { FleetContext } from "./context.js";
 import { Instance } from "./instance.js";
@@ -37,7 +37,13 @@ export const ManagedInstance = v.object({
   usable: v.boolean(),
   reason: v.optional(v.string()),
   draining: v.boolean(),
+  /** The first of `game_ids`. */
   game_id: v.optional(v.string()),
+  game_ids: v.array(v.string()),
+  /** How many games it can run at once. */
+  capacity: v.number(),
+  /** `sync` once it has called `odin_server_sync`. Any other server reports through ODIN's metadata. */
+  protocol: v.picklist(["sync", "metadata"]),
 });
 export type ManagedInstance = v.InferOutput<typeof ManagedInstance>;
 
@@ -121,15 +127,24 @@ export function drainInstance(env: FleetContext, { id, drain }: v.InferOutput<ty
 
 export function managed(server: Server, use: ServerUse): ManagedInstance {
   const { instance } = server;
-  const { claim, draining } = use;
+  const { claim, draining, sync } = use;
+  const game_ids = gameClaimsOf(use).map(({ game_id }) => game_id);
+  const seated = sync
+    ? sync.slots.reduce((sum, slot) => sum + slot.player_count, 0)
+    : claim?.state === "playing"
+      ? claim.player_count
+      : undefined;
   const reason = whyNotUsable(server, use);
   const isReported = typeof instance.metadata.player_count === "number";
   return {
     ...instance,
-    player_count: claim?.state === "playing" && !isReported ? claim.player_count : instance.player_count,
+    player_count: isReported ? instance.player_count : (seated ?? instance.player_count),
     usable: reason === undefined,
     reason,
     draining,
-    game_id: claim?.state === "playing" || claim?.state === "handing_over" ? claim.game_id : undefined,
+    game_id: game_ids[0],
+    game_ids,
+    capacity: capacityOf(use),
+    protocol: sync ? "sync" : "metadata",
   };
 }

@@ -11,6 +11,7 @@ import { splitPage } from "./odin/page-text.js";
 import { type Place, readServer, type ServerPage } from "./odin/wire.js";
 import { type ListedServer, type Server, servers, stateOf, toServer, UNUSABLE_REASON } from "./server.js";
 import { type FleetState, fleetPlaces, fleetState, PLACES_KEY, STATE_KEY, STATE_PERIOD } from "./state.js";
+import { ADDRESSES_KEY, addresses, addressIndex } from "./sync/addresses.js";
 
 const MOST_PAGES = 200;
 /** A large fleet in which much changes is read less often, so that placing games comes first. */
@@ -50,6 +51,7 @@ class FleetPoller implements Worker {
   private waited: Millis = 0;
   private state: FleetState;
   private stateWrittenAt: Millis = 0;
+  private addresses: string | undefined;
   private places: string | undefined;
   private failures = 0;
   private nextRefresh: Millis = 0;
@@ -166,6 +168,7 @@ class FleetPoller implements Worker {
   /** The records that are derived from the whole of `stored`. Each is written only when it has changed. */
   private saveIndexes(): void {
     this.savePlaces();
+    this.saveAddresses();
   }
 
   private savePlaces(): void {
@@ -175,6 +178,12 @@ class FleetPoller implements Worker {
     const text = canonicalJson(places);
     if (text !== this.places) this.env.store.transact((tx) => tx.put(fleetPlaces, PLACES_KEY, { places }));
     this.places = text;
+  }
+
+  private saveAddresses(): void {
+    const index = addressIndex([...this.stored.values()]);
+    if (index !== this.addresses) this.env.store.transact((tx) => tx.put(addresses, ADDRESSES_KEY, { index }));
+    this.addresses = index;
   }
 
   private saveState(state: FleetState): void {

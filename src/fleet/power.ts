@@ -8,7 +8,7 @@ import { patchAndRead } from "./evidence.js";
 import { OdinClient } from "./odin/client.js";
 import { attempt, OdinError } from "./odin/errors.js";
 import { noteRefusal } from "./scaling/deployments.js";
-import { servers, stateOf } from "./server.js";
+import { type Server, servers, stateOf } from "./server.js";
 
 /** Starts and stops servers. Each is done under a claim, so neither can meet a game. */
 
@@ -97,6 +97,7 @@ function stopServer(env: FleetContext, args: Stop): Conclusion {
   const server = patchAndRead(env, args);
   if (server instanceof OdinError)
     return server.status === 404 ? free : again({}, server.delayAfter(tries, LONGEST_WAIT));
+  if (server.autoscaling) return shutDown(env, args, server, again);
   if (server.power === "stopped") {
     if (answer === undefined && env.now() < (args.may_start_until ?? 0)) return again({});
     // So that its old `idle` is not trusted when somebody starts it by hand.
@@ -125,4 +126,22 @@ function stopServer(env: FleetContext, args: Stop): Conclusion {
   if (isHopeless || answer === undefined)
     env.log.error(`A server could not be stopped: ${failure.message}`, { server_id });
   return isHopeless ? free : again({ answer: answer ?? "failed" }, failure.delayAfter(tries, LONGEST_WAIT));
+}
+
+/** ODIN's autoscaler may undo a stop, and replaces a server that is shut down. Our scaling leaves such a server alone. */
+function shutDown(
+  env: FleetContext,
+  args: Stop,
+  { autoscaling }: Server,
+  again: (change: Partial<Stop>) => Conclusion,
+): Conclusion {
+  const free: Conclusion = (tx) => release(env, tx, args, "stop");
+  if (args.only_if_idle && args.phase === undefined) return (tx) => release(env, tx, args);
+  const listed = env.store.get(servers, args.server_id)?.autoscaling?.status;
+  if (args.answer === "accepted") return autoscaling?.status === "shutdown" && listed === "ready" ? again({}) : free;
+  const failure = attempt(() => OdinClient.forWorker(env).autoscale(args.server_id, "shutdown"));
+  if (!(failure instanceof OdinError)) return again({ answer: "accepted" });
+  if (args.answer === undefined)
+    env.log.error(`A server could not be stopped: ${failure.message}`, { server_id: args.server_id });
+  return failure.status === 403 ? (tx) => release(env, tx, args) : again({ answer: "failed" });
 }

@@ -3,7 +3,7 @@ import { type Conclusion, DONE, type JobHandler, JobKind } from "../runtime/jobs
 import type { Transaction } from "../runtime/storage/transaction.js";
 import { backOff, type Millis, SECOND } from "../util/time.js";
 import type { ClaimRef } from "./claim.js";
-import { applyToClaim, getClaim, getUse, release } from "./claims.js";
+import { applyToClaim, changeSync, getClaim, getUse, release, tryClaim } from "./claims.js";
 import type { FleetContext } from "./context.js";
 import { callServer, describeFailure } from "./control.js";
 import { patchAndRead } from "./evidence.js";
@@ -21,6 +21,7 @@ interface Reclaim extends ClaimRef {
   told?: boolean;
   /** We wiped its `instance_state` for a restart that ODIN then refused. */
   is_restart_refused?: boolean;
+  must_restart?: boolean;
   odin_failures?: number;
 }
 
@@ -36,14 +37,25 @@ export function setAside(env: FleetContext, tx: Transaction, args: Reclaim, reas
   const first = env.settings.fleet.set_aside_seconds * SECOND;
   const wait = backOff(isAtFault ? use.failures : 1, first, Math.max(first, LONGEST_SET_ASIDE));
   // safeguard(reclaim): a server that is set aside would otherwise stay claimed for ever.
-  reclaim.post(env, tx, { server_id, claim_id, game_id, outcome }, wait);
+  if (use.claim?.claim_id === claim_id) reclaim.post(env, tx, { server_id, claim_id, game_id, outcome }, wait);
+  else changeSync(env, tx, server_id, { set_aside_until: env.now() + wait });
   tx.afterCommit(() => env.metrics.count("servers_set_aside_total", {}));
   tx.afterCommit(() => env.log.warn(`A server is set aside: ${reason}`, { server_id, game_id }));
 }
 
 /** For a game that is over. The server is told so after `grace`, unless it has reported idle by then. */
 export function awaitIdle(env: FleetContext, tx: Transaction, args: Reclaim, grace: Millis): void {
-  if (applyToClaim(env, tx, args, { type: "end_game", game_id: args.game_id })) reclaim.post(env, tx, args, grace);
+  const use = applyToClaim(env, tx, args, { type: "end_game", game_id: args.game_id });
+  // A sync server's slot is simply free.
+  if (use?.claim?.claim_id === args.claim_id) reclaim.post(env, tx, args, grace);
+}
+
+/** For a sync server with no game, since no job follows up on its failures. */
+export function restartSyncServer(env: FleetContext, tx: Transaction, serverId: string, reason: string): void {
+  const ref = tryClaim(env, tx, serverId, { state: "starting" });
+  if (!ref) return;
+  applyToClaim(env, tx, ref, { type: "set_aside", game_id: "", reason, isAtFault: false });
+  reclaim.post(env, tx, { ...ref, game_id: "", outcome: "", must_restart: true });
 }
 
 export function reclaimHandler(env: FleetContext): JobHandler {
@@ -54,12 +66,12 @@ export function reclaimHandler(env: FleetContext): JobHandler {
     if (server instanceof OdinError) return afterOdinError(env, args, server);
     const free: Conclusion = (tx) => release(env, tx, args);
     if (server.power !== "running") return free;
-    const keepsFailing = use.failures >= (env.settings.fleet.restart_after_failures ?? Infinity);
+    const keepsFailing = args.must_restart || use.failures >= (env.settings.fleet.restart_after_failures ?? Infinity);
     if (use.claim?.state === "set_aside" && keepsFailing && !args.is_restart_refused) return restart(env, args);
     // Idle, or busy with somebody else's game: either way nothing of ours is left on it.
     const { match_id } = server.instance.metadata;
     const isMarked = stateOf(server) === "occupied" || (stateOf(server) === "starting" && args.is_restart_refused);
-    if (!isMarked || (match_id && match_id !== args.game_id)) return free;
+    if (use.sync || !isMarked || (match_id && match_id !== args.game_id)) return free;
     return env.store.transact((tx) => hold(env, tx, args, true)) ? finishGame(env, args, server) : DONE;
   });
 }

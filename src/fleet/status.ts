@@ -1,15 +1,18 @@
 import * as v from "valibot";
 import { isoTime, SECOND } from "../util/time.js";
-import { NEVER_USED } from "./claim.js";
+import { capacityOf, gameClaimsOf, NEVER_USED } from "./claim.js";
 import { claims } from "./claims.js";
 import type { FleetContext, FleetSettings } from "./context.js";
 import { ManagedInstance, managed } from "./manager.js";
 import { isOfKind } from "./query.js";
-import { type DeployedServer, takeCensus } from "./scaling/census.js";
+import { type DeployedServer, isAutoscaled, STANDING_ASIDE, takeCensus } from "./scaling/census.js";
 import { scalings } from "./scaling/deployments.js";
 import { type Server, servers } from "./server.js";
 import { fleetState, STATE_KEY } from "./state.js";
-import { countStandings, STANDINGS, standingOf, whyNotUsable } from "./usability.js";
+import { countStandings, freeSlotsOf, STANDINGS, standingOf, whyNotUsable } from "./usability.js";
+
+/** A slot holds one game. `total` also counts those of running servers that can take no game. */
+const Slots = v.object({ total: v.number(), used: v.number(), free: v.number() });
 
 export const FleetStatus = v.object({
   fleet: v.object({
@@ -19,6 +22,7 @@ export const FleetStatus = v.object({
     total: v.number(),
     /** Counts by what the servers are doing: idle, busy, starting and so on. */
     servers: v.record(v.string(), v.number()),
+    slots: Slots,
   }),
   /** Every server that is neither idle nor running a game of ours. */
   unusable_servers: v.array(v.object({ id: v.string(), location: v.string(), reason: v.string(), since: v.string() })),
@@ -35,6 +39,8 @@ export const FleetStatus = v.object({
       busy: v.number(),
       starting: v.number(),
       stopped: v.number(),
+      slots: Slots,
+      note: v.optional(v.string()),
       decisions: v.array(
         v.object({
           time: v.string(),
@@ -62,7 +68,7 @@ export function fleetStatus(env: FleetContext, listsServers: boolean): FleetStat
   const counts = countStandings(members.map(({ server, use }) => standingOf(server, use)));
   const unusable = members.flatMap(({ server, use }) => {
     const reason = whyNotUsable(server, use);
-    if (reason === undefined || use.claim?.state === "playing" || use.claim?.state === "handing_over") return [];
+    if (reason === undefined || gameClaimsOf(use).length > 0) return [];
     return [
       { id: server.id, location: server.instance.location, reason, since: isoTime(use.claim?.since ?? server.since) },
     ];
@@ -76,6 +82,7 @@ export function fleetStatus(env: FleetContext, listsServers: boolean): FleetStat
       error: state?.error ?? null,
       total: members.length,
       servers: Object.fromEntries(counts),
+      slots: countSlots(members),
     },
     unusable_servers: unusable,
     servers: listsServers
@@ -90,6 +97,17 @@ export function fleetStatus(env: FleetContext, listsServers: boolean): FleetStat
   };
 }
 
+function countSlots(members: readonly DeployedServer[]): v.InferOutput<typeof Slots> {
+  const slots = { total: 0, used: 0, free: 0 };
+  for (const { server, use } of members) {
+    const used = gameClaimsOf(use).length;
+    if (server.power === "running" || used > 0) slots.total += capacityOf(use);
+    slots.used += used;
+    slots.free += freeSlotsOf(server, use);
+  }
+  return slots;
+}
+
 function scalingStatus(env: FleetContext, members: readonly DeployedServer[]): FleetStatus["scaling"] {
   const { scaling, fleet } = env.settings;
   const now = env.now();
@@ -101,7 +119,20 @@ function scalingStatus(env: FleetContext, members: readonly DeployedServer[]): F
     const refused =
       refusal && now < refusal.retry_at ? `${refusal.message} Next try at ${isoTime(refusal.retry_at)}.` : undefined;
     const error = own.length === 0 ? "No server of this app belongs to this deployment. Check deployment_id." : refused;
-    return { deployment_id, min, max, idle: idle.length, busy, starting, stopped: stopped.length, decisions, error };
+    const note = isAutoscaled(own) ? STANDING_ASIDE : undefined;
+    return {
+      deployment_id,
+      min,
+      max,
+      idle: idle.length,
+      busy,
+      starting,
+      stopped: stopped.length,
+      slots: countSlots(own),
+      note,
+      decisions,
+      error: note ? undefined : error,
+    };
   });
 }
 

@@ -2,14 +2,16 @@ import type { Feed } from "../runtime/storage/feed.js";
 import { availableSince } from "../runtime/workers/outages.js";
 import { SECOND } from "../util/time.js";
 import { TimerWheel } from "../util/timer-wheel.js";
-import { type Claim, type ClaimRef, NEVER_USED, type ServerUse } from "./claim.js";
+import { type Claim, type ClaimRef, NEVER_USED, type ServerUse, slotsOf } from "./claim.js";
 import { claims } from "./claims.js";
 import type { FleetContext } from "./context.js";
 import { PATIENCE, suspectedReleaseTime } from "./evidence.js";
 import { IdleServers } from "./idle-servers.js";
-import { type ListedServer, servers } from "./server.js";
+import { type ListedServer, type Server, servers, stateOf } from "./server.js";
 import { type FleetState, fleetState, isFresh } from "./state.js";
-import { countStandings, type Standing, standingOf } from "./usability.js";
+import { SyncPacer } from "./sync/pacer.js";
+import { isNextInLine } from "./sync/state.js";
+import { countStandings, freeSlotsOf, type Standing, standingOf } from "./usability.js";
 
 /** Stands for a record that was edited, so that nothing tries to claim its server. */
 const UNREADABLE: ServerUse = {
@@ -21,6 +23,11 @@ const UNREADABLE: ServerUse = {
 export class FleetView {
   readonly servers = new Map<string, ListedServer>();
   readonly idle = new IdleServers();
+  readonly pacer: SyncPacer;
+  /** Slots that were chosen for a transaction, and are kept from other games until it is stored or given up. */
+  private readonly reserved = new Map<string, number>();
+  /** Called with a server's id whenever it or its claims have changed. */
+  private readonly listeners: ((id: string) => void)[] = [];
   private readonly standings = new Map<string, Standing>();
   private readonly suspectedReleases: TimerWheel;
   private state: FleetState | undefined;
@@ -32,11 +39,12 @@ export class FleetView {
     private readonly onIdle: () => void,
   ) {
     this.suspectedReleases = new TimerWheel(env.now());
-    feed.follow(claims, (id) => this.review(id));
+    this.pacer = new SyncPacer(env);
+    feed.follow(claims, (id) => this.noteChange(id));
     feed.follow(servers, (id, server) => {
       if (server) this.servers.set(id, server);
       else this.servers.delete(id);
-      this.review(id);
+      this.noteChange(id);
     });
     feed.follow(fleetState, (_key, state) => {
       this.state = state;
@@ -85,17 +93,60 @@ export class FleetView {
     return knowsNothing && (this.state?.refreshed_at ?? 0) < since + PATIENCE;
   }
 
+  /** `listener` gets every listed server now, then each one that changes. */
+  follow(listener: (id: string) => void): void {
+    this.listeners.push(listener);
+    for (const id of new Set([...this.servers.keys(), ...this.feed.keys(claims)])) listener(id);
+  }
+
+  reserve(id: string): void {
+    this.reserved.set(id, (this.reserved.get(id) ?? 0) + 1);
+    if (this.useOf(id).sync) this.review(id);
+    else this.idle.remove(id);
+  }
+
+  /** Call it once the reserved slots are stored as claims, or never will be. */
+  endReservations(): void {
+    if (this.reserved.size === 0) return;
+    const ids = [...this.reserved.keys()];
+    this.reserved.clear();
+    ids.forEach((id) => void (this.useOf(id).claim || this.review(id)));
+  }
+
+  private noteChange(id: string): void {
+    this.review(id);
+    for (let index = 0; index < this.listeners.length; index++) this.listeners[index]?.(id);
+  }
+
   /** Works out again whether a server is idle and whether the list suggests that its claim is over. */
-  review(id: string): void {
+  private review(id: string): void {
     const server = this.servers.get(id);
     const use = this.useOf(id);
-    this.suspectedReleases.set(id, use.claim ? suspectedReleaseTime(use.claim, server) : undefined);
-    const standing = server && standingOf(server, use);
-    if (standing) this.standings.set(id, standing);
+    const { claim, sync } = use;
+    // A sync server's own calls say when its games are over.
+    this.suspectedReleases.set(id, claim && !sync ? suspectedReleaseTime(claim, server) : undefined);
+    if (server) this.standings.set(id, standingOf(server, use));
     else this.standings.delete(id);
-    if (server && standing === "idle") {
-      this.idle.add(server, Math.max(server.since, use.released_at));
-      this.onIdle();
-    } else this.idle.remove(id);
+    const reserved = this.reserved.get(id) ?? 0;
+    const isOpen = server !== undefined && freeSlotsOf(server, use) > reserved;
+    this.pacer.note(id, reserved > 0 && !isOpen ? undefined : server, sync, isOpen);
+    if (!isOpen) {
+      this.idle.remove(id);
+      return;
+    }
+    const games = slotsOf(use).length + reserved;
+    this.idle.add(
+      sync
+        ? { server: shownAsIdle(server), games, isAsleep: !isNextInLine(sync), since: sync.awake_at }
+        : { server, games, isAsleep: false, since: Math.max(server.since, use.released_at) },
+    );
+    this.onIdle();
   }
+}
+
+/** A queue may ask for `instance_state`, which for a sync server is only our own report, and lags. */
+function shownAsIdle(server: Server): Server {
+  const { instance } = server;
+  if (stateOf(server) === "idle") return server;
+  return { ...server, instance: { ...instance, metadata: { ...instance.metadata, instance_state: "idle" } } };
 }

@@ -1,6 +1,8 @@
-import { tryClaim } from "../fleet/claims.js";
+import { applyToUse, getUse, tryClaim } from "../fleet/claims.js";
 import type { GameNeeds } from "../fleet/idle-servers.js";
 import type { Server } from "../fleet/server.js";
+import { setPeriod } from "../fleet/sync/pacer.js";
+import { SHORTEST_PERIOD } from "../fleet/sync/state.js";
 import { FleetView } from "../fleet/view.js";
 import type { Saved } from "../runtime/storage/collection.js";
 import type { Feed } from "../runtime/storage/feed.js";
@@ -36,8 +38,6 @@ export class Allocator {
   /** Under a limit on ODIN requests: the time up to which earlier claims have used it up. */
   private pacedUntil: Millis = 0;
   private nextReport: Millis = 0;
-  /** Servers that were chosen for a transaction, and are kept from other games until it is stored or given up. */
-  private chosen: string[] = [];
   private choosingFor: Transaction | undefined;
 
   constructor(
@@ -116,10 +116,12 @@ export class Allocator {
   private choose(game: WaitingGame, now: Millis): string | undefined {
     const server = game.report ? this.askStudio(game, game.report, now) : this.fleet.idle.choose(game, now);
     if (!server) return undefined;
-    this.fleet.idle.remove(server.id);
-    this.chosen.push(server.id);
-    this.pacedUntil += this.spacing;
-    return server.id;
+    const { id, autoscaling } = this.fleet.pacer.take(server, now, game.report !== undefined);
+    const { sync } = this.fleet.useOf(id);
+    this.fleet.reserve(id);
+    // A sync server's game waits for no request to ODIN, unless its autoscaler has to hear of it.
+    if (!sync || autoscaling) this.pacedUntil += this.spacing;
+    return id;
   }
 
   /** A lost race is not a lack of servers: the game simply waits, and chooses again. */
@@ -128,15 +130,17 @@ export class Allocator {
     const claim = tryClaim(env, tx, serverId, { state: "handing_over", game_id: game.game_id });
     // Nobody is told of a claim.
     const claimed = claim && nextGame(game, { type: "claim", claim }, env.now(), env.settings.fleet);
-    if (claimed) tx.putPlain(games, game.game_id, claimed);
+    if (!claimed) return;
+    tx.putPlain(games, game.game_id, claimed);
+    const { sync, allocation } = getUse(tx, serverId);
+    if (sync) setPeriod(env, tx, serverId, SHORTEST_PERIOD);
+    if (!allocation && this.fleet.servers.get(serverId)?.autoscaling)
+      applyToUse(env, tx, serverId, { type: "allocate", allocation: "wanted" });
   }
 
   private giveBack(): void {
-    const { fleet, chosen } = this;
     this.choosingFor = undefined;
-    if (chosen.length === 0) return;
-    this.chosen = [];
-    chosen.forEach((id) => void (fleet.useOf(id).claim || fleet.review(id)));
+    this.fleet.endReservations();
   }
 
   private needsOf(game: Saved<Game>): WaitingGame {

@@ -58,7 +58,8 @@ export function briefingOf(game: Game): Briefing {
 /** For a server with no control port. One string, since ODIN does not say how it merges nested objects. */
 export function briefingMetadata(game: Game): JsonObject {
   const { revision, queue, max_players, teams, seed, turn_order, metadata, match_id } = briefingOf(game);
-  return { match_json: JSON.stringify({ match_id, revision, queue, max_players, teams, seed, turn_order, metadata }) };
+  const briefing = { match_id, revision, queue, max_players, teams, seed, turn_order, metadata, ...game.setup };
+  return { match_json: JSON.stringify(briefing) };
 }
 
 export const sendRoster = new JobKind<{ game_id: string; roster_revision: number; tries: number }>(

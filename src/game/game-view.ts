@@ -1,6 +1,7 @@
 import * as v from "valibot";
 import { ConnectionInfo } from "../fleet/instance.js";
 import type { JsonObject } from "../util/json.js";
+import { anyObject } from "../util/schema.js";
 import { GAME_STATES, type Game } from "./game.js";
 import { JOIN_MODES } from "./settings.js";
 
@@ -12,6 +13,8 @@ export const GameView = v.object({
   reason: v.optional(v.string()),
   message: v.optional(v.string()),
   outcome: v.optional(v.string()),
+  /** As a sync server reported it. */
+  result: v.optional(anyObject),
   queue: v.optional(v.string()),
   hosting: v.picklist(["fleet", "player", "none"]),
   game_mode: v.string(),

@@ -81,6 +81,7 @@ export interface Game {
   reason?: GameReason;
   /** What the server reported when it finished. */
   outcome?: string;
+  result?: JsonObject;
   origin: "queue" | "native" | "create" | "lobby";
   queue?: string;
   hosting: "fleet" | "player" | "none";
@@ -114,8 +115,8 @@ export interface Game {
 
   host?: PlayerHost;
   claim?: ClaimRef;
-  server?: { connection_info: ConnectionInfo; location: string; place: Place; control_url?: string };
-  /** Absent for a server that sends no heartbeats. */
+  server?: { connection_info: ConnectionInfo; location: string; place: Place; control_url?: string; is_sync?: boolean };
+  /** Absent for a server that sends no heartbeats. A sync server's calls are watched for all its games at once. */
   heartbeat_at?: Millis;
   /** Whether free seats open a backfill request by themselves. */
   auto_backfill: "off" | "until_full" | "always";
@@ -151,14 +152,16 @@ export interface Deadlines {
 /** A server cannot report while Nakama or its database is down, so its time counts from `availableSince` or later. */
 export function deadlinesOf(game: Game, fleet: FleetConfig, availableSince: Millis): Deadlines {
   const timeout = fleet.heartbeat_timeout_seconds * SECOND;
-  const reports = game.state === "ACTIVE" && game.heartbeat_at !== undefined;
+  const isSync = game.server?.is_sync === true;
+  const reports = !isSync && game.state === "ACTIVE" && game.heartbeat_at !== undefined;
   const heartbeatAt = game.heartbeat_at ?? 0;
   const awaitsReport = reports && heartbeatAt < availableSince;
   return {
     game: game.deadline,
     heartbeat: reports ? Math.max(heartbeatAt, availableSince) + timeout : Infinity,
     backfill: game.backfill?.deadline ?? Infinity,
-    seat: ({ until = Infinity }) => (game.state !== "ACTIVE" || awaitsReport ? Infinity : until),
+    seat: ({ until = Infinity }) =>
+      game.state !== "ACTIVE" || awaitsReport ? Infinity : isSync ? Math.max(until, availableSince + timeout) : until,
   };
 }
 

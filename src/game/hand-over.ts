@@ -1,7 +1,8 @@
-import type { ClaimRef } from "../fleet/claim.js";
-import { applyToUse, claims, getClaim, rewriteUse } from "../fleet/claims.js";
+import { type ClaimRef, gameClaimsOf, isAllocated } from "../fleet/claim.js";
+import { applyToUse, claims, getClaim, getUse, rewriteUse } from "../fleet/claims.js";
 import { callServer, describeFailure } from "../fleet/control.js";
 import { bootIdOf, patchAndRead } from "../fleet/evidence.js";
+import { sparingLabels } from "../fleet/labels.js";
 import { OdinError } from "../fleet/odin/errors.js";
 import { setAside } from "../fleet/reclaim.js";
 import { servers, UNUSABLE_REASON } from "../fleet/server.js";
@@ -27,12 +28,15 @@ interface HandOver extends ClaimRef {
 
 interface HandOverOrder extends HandOver {
   briefing: Briefing;
-  /** More for the server's metadata than every server gets. */
+  /** What differs from server to server in the metadata that is written. */
   extras: JsonObject;
+  is_allocated: boolean;
 }
 
 type HandOverReport =
   | { type: "started"; server: NonNullable<Game["server"]>; boot_id?: string }
+  /** ODIN's autoscaler has to hear of the game first. */
+  | { type: "unallocated" }
   | { type: "retry"; odin_failures: number; delay: Millis }
   | { type: "failed"; reason: string; isServersFault: boolean };
 
@@ -47,7 +51,7 @@ const TOO_LATE = "its game was over before it started.";
 export function followHandOvers(env: GameContext, feed: Feed, jobs: JobDispatcher): void {
   const isHandingOver = (serverId: string): boolean => feed.peek(claims, serverId)?.claim?.state === "handing_over";
   feed.follow(claims, (server_id, use) => {
-    if (use?.claim?.state !== "handing_over") return;
+    if (use?.claim?.state !== "handing_over" || !isAllocated(use)) return;
     const { claim_id, game_id } = use.claim;
     jobs.offer<HandOver>(HAND_OVER, claim_id, { server_id, claim_id, game_id });
   });
@@ -62,12 +66,22 @@ export function handOverSteps(env: GameContext): Steps<HandOver, HandOverOrder |
       const { server_id, claim_id, game_id, odin_failures } = args;
       // Another worker's claim can be heard of before its game.
       const game = feed.peek(games, game_id) ?? env.store.get(games, game_id);
-      if (!isWaitingFor(game, args) || feed.peek(claims, server_id)?.claim?.claim_id !== claim_id) return null;
+      const use = feed.peek(claims, server_id);
+      if (!isWaitingFor(game, args) || use?.claim?.claim_id !== claim_id) return null;
       const listed = feed.peek(servers, server_id);
-      const extras = listed?.control_url === undefined ? briefingMetadata(game) : {};
+      const { written: extras, standIns } = sparingLabels(env.settings, listed, game.setup);
+      if (listed?.control_url === undefined) Object.assign(extras, briefingMetadata(game));
       // A count that was reported for an earlier game would otherwise stand for this one.
       if (typeof listed?.instance.metadata.player_count === "number") extras.player_count = null;
-      return { server_id, claim_id, game_id, odin_failures, briefing: briefingOf(game), extras };
+      return {
+        server_id,
+        claim_id,
+        game_id,
+        odin_failures,
+        briefing: Object.assign(briefingOf(game), standIns),
+        extras,
+        is_allocated: use.allocation === "held",
+      };
     },
     // safeguard(hand-over-as-job): a throw here is tried again, and strands no claim.
     run: (order) => (order ? carryOut(env, order) : failed(TOO_LATE)),
@@ -78,20 +92,25 @@ export function handOverSteps(env: GameContext): Steps<HandOver, HandOverOrder |
       if (report.type === "failed") giveUp(env, tx, args, game, report);
       else if (!game) giveUp(env, tx, args, game, failed(TOO_LATE));
       else if (report.type === "started") activate(env, tx, args, game, report);
-      else return { args: { ...args, odin_failures: report.odin_failures }, delay: report.delay };
+      else if (report.type === "unallocated") {
+        const allocation = getUse(tx, args.server_id).allocation ? "asked" : "wanted";
+        applyToUse(env, tx, args.server_id, { type: "allocate", allocation });
+      } else return { args: { ...args, odin_failures: report.odin_failures }, delay: report.delay };
       return undefined;
     },
   };
 }
 
 function carryOut(env: GameContext, order: HandOverOrder): HandOverReport {
-  const { match_id, game_mode, map_guid, join_mode, user_ids } = order.briefing;
-  const metadata = { instance_state: "occupied", match_id, game_mode, map_guid, join_mode, user_ids };
-  const server = patchAndRead(env, order, Object.assign(metadata, order.extras));
+  const { match_id, user_ids } = order.briefing;
+  const server = patchAndRead(env, order, { instance_state: "occupied", match_id, user_ids, ...order.extras });
   if (server instanceof OdinError) return afterOdinError(order, server);
   const { control_url, place, [UNUSABLE_REASON]: unusableReason, instance } = server;
   const { connection_info, location } = instance;
   if (unusableReason !== undefined || !connection_info) return failed(unusableReason ?? "it has no address.");
+  const status = server.autoscaling?.status;
+  if (status === "shutdown" || status === "unhealthy") return failed(`ODIN's autoscaler has it as ${status}.`);
+  if (server.autoscaling && !(status === "allocated" && order.is_allocated)) return { type: "unallocated" };
 
   const reply = control_url === undefined ? undefined : startOn(env, control_url, order);
   if (reply && !isSuccess(reply)) return failed(describeFailure("/match/start", reply), true);
@@ -139,6 +158,15 @@ function activate(
     game,
     withAutoBackfill(active, env.now(), () => env.crypto.uuid()),
   );
+}
+
+/** For a server that ODIN's autoscaler will not let us have: the games that have not started on it go elsewhere. */
+export function withdrawGames(env: GameContext, tx: Transaction, server_id: string, reason: string): void {
+  for (const { claim_id, game_id } of gameClaimsOf(getUse(tx, server_id))) {
+    const args = { server_id, claim_id, game_id };
+    const game = tx.get(games, game_id);
+    if (game?.state !== "ACTIVE") giveUp(env, tx, args, isWaitingFor(game, args) ? game : undefined, failed(reason));
+  }
 }
 
 /** Sets the server aside, and puts the game back at its old place among the waiting games. */

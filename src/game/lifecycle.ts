@@ -154,7 +154,7 @@ export function saveGame(env: GameContext, tx: Transaction, before: Game, after:
     postCallback(env, tx, game);
     tx.afterCommit(() => measure(env, game));
   }
-  if (hasNewRoster && state === "ACTIVE" && game.claim)
+  if (hasNewRoster && state === "ACTIVE" && game.claim && !game.server?.is_sync)
     sendRoster.post(env, tx, { game_id, roster_revision, tries: 0 });
   const hasNewHost = game.host?.term !== before.host?.term || game.host?.descriptor !== before.host?.descriptor;
   const isNews = hasNewState || hasNewHost || (hasNewRoster && userIdsOf(before).join() !== userIdsOf(game).join());
@@ -183,7 +183,7 @@ export function closeGame(
   tx: Transaction,
   game: Game,
   reason: GameReason,
-  change: Partial<Pick<Game, "outcome" | "players" | "turn_order">> = {},
+  change: Partial<Pick<Game, "outcome" | "result" | "players" | "turn_order">> = {},
 ): Saved<Game> {
   const closed = gameAfter(env, { ...game, ...change }, { type: "close", reason });
   if (reason !== "finished" && reason !== "abandoned") {

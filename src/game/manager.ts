@@ -1,4 +1,5 @@
 import * as v from "valibot";
+import { gameClaimsOf } from "../fleet/claim.js";
 import { applyToUse, getUse } from "../fleet/claims.js";
 import { LatencyMap, latency, location } from "../fleet/latencies.js";
 import type { Latencies } from "../fleet/locations.js";
@@ -28,6 +29,7 @@ import { closeGame, draftGame, openGame, pointToGame, takePlayers } from "./life
 import { freeSeats, smallestTeam, withPlayers } from "./roster.js";
 import { saveSeats, seatDeadline } from "./seats.js";
 import { GameSetup } from "./settings.js";
+import { freeAllSlots } from "./sync/slots.js";
 import { seatToken, sharedView } from "./view.js";
 
 /** Create, Join and Delete: the part of the fleet manager that deals with games. */
@@ -52,7 +54,13 @@ export const CreateRequest = closedObject({
   latencies: v.nullish(v.union([anyObject, v.array(v.unknown())], expected("an object or a list of latencies"))),
   metadata: v.nullish(anyObject),
 });
-export const JoinRequest = closedObject({ id: serverId, user_ids: userIds, team: v.nullish(textOf(1, 100)) });
+export const JoinRequest = closedObject({
+  id: serverId,
+  user_ids: userIds,
+  team: v.nullish(textOf(1, 100)),
+  /** Needed only for a server that runs several. */
+  game_id: v.nullish(textOf(1, 128)),
+});
 export const JoinInfo = v.object({
   instance_info: ManagedInstance,
   session_info: v.array(v.object({ user_id: v.string(), session_id: v.string() })),
@@ -113,16 +121,21 @@ function readLatencies(given: JsonObject | unknown[], userIds: readonly string[]
 /** Reserves a seat for each player or for none. Whoever has one already keeps it and gets a new token. */
 export function joinGame(
   env: GameContext,
-  { id, user_ids, team }: v.InferOutput<typeof JoinRequest>,
+  { id, user_ids, team, game_id }: v.InferOutput<typeof JoinRequest>,
 ): v.InferOutput<typeof JoinInfo> {
   return env.store.transact((tx) => {
     tx.prefetch(servers, [id]);
-    const { claim } = getUse(tx, id);
+    const running = gameClaimsOf(getUse(tx, id)).filter((it) => !game_id || it.game_id === game_id);
     const server = tx.get(servers, id);
     if (!server) throw new Refusal("not_found", `there is no server ${id}.`);
-    const game = claim?.state === "playing" ? tx.get(games, claim.game_id) : undefined;
+    if (running.length > 1)
+      throw new Refusal("invalid_argument", `game_id: server ${id} runs ${running.length} games. Say which one.`);
+    const game = tx.get(games, running[0]?.game_id);
     if (game?.state !== "ACTIVE") {
-      throw new Refusal("conflict", `server ${id} is not running a game. Use odin_fleet_create to start one.`);
+      throw new Refusal(
+        "conflict",
+        `server ${id} is not running ${game_id ? "that" : "a"} game. Use odin_fleet_create to start one.`,
+      );
     }
     const newcomers = user_ids.filter((userId) => !seatOf(game, userId));
     if (newcomers.length > freeSeats(game)) {
@@ -183,13 +196,17 @@ export function deleteInstance(
 ): Record<string, never> {
   const server = toServer(env, OdinClient.forRpc(env).getServer(id));
   env.store.transact((tx) => {
-    const { claim } = getUse(tx, id);
+    const { claim, sync } = getUse(tx, id);
     const stopping = claim?.state === "stopping" ? claim : undefined;
     if (stopping?.is_deleted) return;
     const game =
       claim?.state === "playing" || claim?.state === "handing_over" ? tx.get(games, claim.game_id) : undefined;
     const saysOccupied = server.power === "running" && stateOf(server) === "occupied";
-    const isOccupied = game ? isLive(game) : saysOccupied && (!claim || stopping !== undefined);
+    const isOccupied = sync
+      ? sync.slots.length > 0
+      : game
+        ? isLive(game)
+        : saysOccupied && (!claim || stopping !== undefined);
     if (isOccupied && !force) {
       throw new Refusal(
         "conflict",
@@ -197,6 +214,7 @@ export function deleteInstance(
       );
     }
     if (game && isLive(game)) closeGame(env, tx, game, "deleted");
+    freeAllSlots(env, tx, id, "deleted");
     const may_start_until =
       claim?.state === "starting" ? claim.since + env.settings.fleet.start_timeout_seconds * SECOND : undefined;
     const claim_id = env.crypto.uuid();

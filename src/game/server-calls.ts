@@ -58,30 +58,33 @@ export function backfill(
   { stop }: v.InferOutput<typeof BackfillRequest>,
 ): ServerReply {
   return onGame(env, access, (tx, game) => {
-    if (stop) {
-      const stopped = game.backfill ? withUpdate(game, "BACKFILL_CANCELLED") : game;
-      return saveGame(env, tx, game, { ...stopped, auto_backfill: "off" });
-    }
-    const queue = game.queue === undefined ? undefined : env.settings.queues.get(game.queue);
-    if (!queue)
-      throw new Refusal("conflict", "only a game from a queue can be backfilled. Use odin_fleet_join for this one.");
-    if (freeSeats(game) <= 0) throw new Refusal("no_capacity", "the game has no free seat. Report who has left first.");
-    const typical = typicalAttributes(game) ?? {};
-    const missing = queue.ruleSet.attributes.find((it) => (own(typical, it.name) ?? it.default) === undefined);
-    if (missing) {
-      throw new Refusal(
-        "conflict",
-        `the game's players lack the attribute ${quote(missing.name)}, which the rule set now needs. Give it a default.`,
-      );
-    }
-    const now = env.now();
-    const request = {
-      ticket_id: env.crypto.uuid(),
-      started_at: now,
-      deadline: now + queue.request_timeout_seconds * SECOND,
-    };
-    return saveGame(env, tx, game, { ...game, backfill: request });
+    const next = stop ? withoutBackfill(game) : withBackfill(env, game);
+    if (next instanceof Refusal) throw next;
+    return saveGame(env, tx, game, next);
   });
+}
+
+export function withoutBackfill(game: Game): Game {
+  return { ...(game.backfill ? withUpdate(game, "BACKFILL_CANCELLED") : game), auto_backfill: "off" };
+}
+
+/** The game with a new backfill request, or why it can have none. */
+export function withBackfill(env: GameContext, game: Game): Game | Refusal {
+  const queue = game.queue === undefined ? undefined : env.settings.queues.get(game.queue);
+  if (!queue)
+    return new Refusal("conflict", "only a game from a queue can be backfilled. Use odin_fleet_join for this one.");
+  if (freeSeats(game) <= 0) return new Refusal("no_capacity", "the game has no free seat. Report who has left first.");
+  const typical = typicalAttributes(game) ?? {};
+  const missing = queue.ruleSet.attributes.find((it) => (own(typical, it.name) ?? it.default) === undefined);
+  if (missing) {
+    return new Refusal(
+      "conflict",
+      `the game's players lack the attribute ${quote(missing.name)}, which the rule set now needs. Give it a default.`,
+    );
+  }
+  const now = env.now();
+  const deadline = now + queue.request_timeout_seconds * SECOND;
+  return { ...game, backfill: { ticket_id: env.crypto.uuid(), started_at: now, deadline } };
 }
 
 /** Ends the game for its players at once. The server stays claimed until ODIN shows it idle. */

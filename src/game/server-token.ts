@@ -21,9 +21,9 @@ export function identifyServer(env: GameContext, { userId, vars }: Context): Ser
   const claimId = vars?.odin_claim;
   if (!userId || !claimId) return undefined;
   const identity = { gameId: userId, claimId };
-  // Both are hashed again, so the time that the comparison takes tells nothing about the right proof.
-  const digest = (text: string): string => env.crypto.hmacHex(env.settings.signingKey, `compare:${text}`);
-  return digest(vars?.odin_proof ?? "") === digest(proof(env, identity)) ? identity : undefined;
+  return env.crypto.isSame(env.settings.signingKey, vars?.odin_proof ?? "", proof(env, identity))
+    ? identity
+    : undefined;
 }
 
 function proof(env: GameContext, { gameId, claimId }: ServerIdentity): string {

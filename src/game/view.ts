@@ -25,6 +25,7 @@ export function sharedView(game: Saved<Game>): GameView {
   };
   if (reason) Object.assign(view, { reason, message: GAME_REASONS[reason] });
   if (outcome !== undefined) view.outcome = outcome;
+  if (game.result) view.result = game.result;
   if (queue !== undefined) view.queue = queue;
   if (server) view.location = server.location;
   if (server && claim) view.instance_id = claim.server_id;

@@ -1,4 +1,5 @@
 import * as v from "valibot";
+import { tokenHolderOf } from "../fleet/sync/tokens.js";
 import { spendAllowance } from "../game/allowances.js";
 import { identifyServer } from "../game/server-token.js";
 import type { Presence } from "../nakama/host.js";
@@ -37,6 +38,8 @@ import { noteAdded, planAdd } from "./ticket-limit.js";
 
 /** Refuses a bad ticket while the client can still be given an error, and hides a good one from Nakama's matchmaker. */
 export function beforeAdd(env: MatchmakerContext, envelope: object): object {
+  if (tokenHolderOf(env.call.ctx) || identifyServer(env, env.call.ctx))
+    throw new Refusal("permission_denied", "a game server cannot queue.");
   const message = readMessage(envelope);
   const senders = sendersOf(env, message);
   const queue = queueOf(env, message);
@@ -51,7 +54,6 @@ export function beforeAdd(env: MatchmakerContext, envelope: object): object {
     );
     return envelope;
   }
-  if (identifyServer(env, env.call.ctx)) throw new Refusal("permission_denied", "a game server cannot queue.");
   spendAllowance(env, env.call.ctx.userId ?? "", "tickets");
   const order = { ticket_id: env.crypto.uuid(), query: queryOf(message, false), senders };
   const draft = draftTicket(env, applicationOf(env, queue, message, order));

@@ -30,6 +30,18 @@ export class Crypto {
     return this.nk.jwtGenerate("HS256", key, claims);
   }
 
+  /** What a JWT says, if it is signed with this key. */
+  verifiedClaims(key: string, token: string): JsonObject | undefined {
+    const end = token.lastIndexOf(".");
+    const signature = this.nk.base64UrlEncode(this.nk.hmacSha256Hash(token.slice(0, Math.max(1, end)), key), false);
+    return this.isSame(key, signature, token.slice(end + 1)) ? unverifiedClaims(this.nk, token) : undefined;
+  }
+
+  /** Both are hashed first, so the time that the comparison takes tells nothing about the right one. */
+  isSame(key: string, a: string, b: string): boolean {
+    return this.hmacHex(key, `compare:${a}`) === this.hmacHex(key, `compare:${b}`);
+  }
+
   /** The three headers that Standard Webhooks specifies. */
   webhookHeaders(key: string, id: string, now: Millis, body: string): Record<string, string> {
     const timestamp = String(epochSeconds(now));

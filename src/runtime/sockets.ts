@@ -16,8 +16,14 @@ export interface NotificationKind {
   readonly subject: string;
 }
 
-/** Names a presence that one node can see: a player with any socket, one socket, or a party of exactly these sockets. */
-export type PresenceKey = { userId: string; sessionId?: string } | { partyId: string; sessionIds: string[] };
+/**
+ * Names a presence that one node can see: a player with any socket, one socket, a party of exactly these sockets, or a
+ * caller with no socket, whose calls leave a later time than `after` in the cache.
+ */
+export type PresenceKey =
+  | { userId: string; sessionId?: string }
+  | { partyId: string; sessionIds: string[] }
+  | { cacheKey: string; after: number };
 
 /** Whether another node sees a presence, whose key is given as JSON. `undefined` if that is not known. */
 export type RemotePresenceResult = (presenceKey: string) => boolean | undefined;
@@ -136,6 +142,7 @@ export class Sockets {
   }
 
   isHere(presenceKey: PresenceKey): boolean {
+    if ("cacheKey" in presenceKey) return (this.ports.cache.number(presenceKey.cacheKey) ?? 0) > presenceKey.after;
     if ("partyId" in presenceKey) {
       const { partyId, sessionIds } = presenceKey;
       const members = this.partyMembers(partyId);
@@ -189,7 +196,7 @@ export class Sockets {
     this.nk.streamSendRaw({ mode: USER_STREAM, subject: userId }, envelope, [receiver]);
   }
 
-  private isElsewhere(presenceKey: PresenceKey, believed: boolean): boolean {
+  isElsewhere(presenceKey: PresenceKey, believed: boolean): boolean {
     return hasPeers(this.ports.cache) && (this.remoteResult?.(JSON.stringify(presenceKey)) ?? believed);
   }
 }

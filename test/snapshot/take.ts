@@ -6,6 +6,7 @@ import { gather } from "../support/lobbies.js";
 import { DEPLOYMENT_ID, FIXTURES, kindOf, RECORDER, requiredKinds, snapshotSettings } from "../support/records.js";
 import { scriptedEndpoint, scriptedServer } from "../support/scripted-server.js";
 import { eventually, gameIn, ownStack, ticketIn } from "../support/stack.js";
+import { syncCaller } from "../support/sync-caller.js";
 
 // A script that vitest runs, for the sake of the tests' stack. docs/storage.md says when and how.
 const name = process.env.SNAPSHOT;
@@ -34,6 +35,10 @@ test("takes a snapshot of every kind of record", async () => {
   await gameIn(finished.bot, "ENDED");
   await stack.admin("odin_fleet_delete", { id: String(finished.server.id), force: true });
   await eventually(() => finished.server.status).toBe("stopped");
+
+  const syncing = await syncCaller(stack, { capacity: 2 });
+  await syncing.sync();
+  await stack.admin("odin_fleet_drain", { id: syncing.id });
 
   const lobby = { join_code: true, tags: ["casual"], attributes: { map: "dust", level: { aggregate: "avg" } } };
   const { bots, lobby_id } = await gather(stack, 2, lobby, (index) => ({ attributes: { level: index } }));

@@ -1,3 +1,4 @@
+import { type TokenHolder, tokenHolderOf } from "../../fleet/sync/tokens.js";
 import type { GameAccess } from "../../game/server-calls.js";
 import { identifyServer } from "../../game/server-token.js";
 import { Refusal } from "../../util/errors.js";
@@ -7,12 +8,15 @@ import { isConsoleAdmin } from "./console.js";
 export type Caller =
   | { kind: "admin" }
   | { kind: "player"; userId: string; username: string | undefined }
+  | { kind: "sync_server"; holder: TokenHolder }
   | { kind: "server"; gameId: string; claimId: string };
 
 /** Nakama leaves out the user id for the HTTP key, and for the console when its field is cleared. */
 export function identify(env: Env): Caller {
   const { ctx, nk } = env.call;
   if (!ctx.userId || isConsoleAdmin(ctx, nk)) return { kind: "admin" };
+  const holder = tokenHolderOf(ctx);
+  if (holder) return { kind: "sync_server", holder };
   const server = identifyServer(env, ctx);
   return server ? { kind: "server", ...server } : { kind: "player", userId: ctx.userId, username: ctx.username };
 }
@@ -28,6 +32,10 @@ export function requirePlayer(caller: Caller, named: string | undefined): string
   const userId = playerOf(caller, named);
   if (userId !== undefined) return userId;
   throw new Refusal("invalid_argument", "user_id: an admin must say which player this is for, here or in username.");
+}
+
+export function holderOf(caller: Caller): TokenHolder | undefined {
+  return caller.kind === "sync_server" ? caller.holder : undefined;
 }
 
 /** The game that a call is about: the one in a server's token, or whichever an admin names. */

@@ -10,7 +10,7 @@ import { outlineOf } from "./outline.js";
 import { resolveUsernames, usernameKeyIn, withUsernames } from "./usernames.js";
 
 /** Who may call an RPC besides admins, who may call all of them. */
-export type Access = "admin" | "player" | "server";
+export type Access = "admin" | "player" | "server" | "sync_server";
 
 export interface Rpc<
   Request extends v.GenericSchema = v.GenericSchema,
@@ -35,6 +35,7 @@ const WHO: Readonly<Record<Access, string>> = {
     "admins. Call it with Nakama's HTTP key. In the console's API explorer, clear the user id, and name any player in the request",
   player: "players. Call it with a player's session",
   server: "game servers. Call it with the nakama_token from the hand-over",
+  sync_server: "game servers. Call it with a token from odin_fleet_token",
 };
 
 /** Only ties a handler to its schemas for the type checker. */

@@ -1,6 +1,7 @@
 import * as v from "valibot";
 import * as events from "../../events/admin.js";
 import * as fleet from "../../fleet/manager.js";
+import { issueToken, TokenReply, TokenRequest } from "../../fleet/sync/tokens.js";
 import { type Activity, spendAllowance } from "../../game/allowances.js";
 import { GameView } from "../../game/game-view.js";
 import { HostRequest, hostGame } from "../../game/hosting/host-calls.js";
@@ -8,6 +9,9 @@ import * as invitation from "../../game/invitations.js";
 import * as gameManager from "../../game/manager.js";
 import * as game from "../../game/player-calls.js";
 import * as server from "../../game/server-calls.js";
+import { admit } from "../../game/sync/admit.js";
+import { Admission, AdmitRequest, SyncReply, SyncRequest } from "../../game/sync/requests.js";
+import { syncServer } from "../../game/sync/sync.js";
 import { findLobbies } from "../../lobby/find.js";
 import { findOrCreateLobby } from "../../lobby/find-or-create.js";
 import type { Entrant } from "../../lobby/lifecycle.js";
@@ -27,7 +31,7 @@ import * as records from "../admin/records.js";
 import { Reloaded, reloadSettings } from "../admin/reload.js";
 import { readStatus, Status, StatusRequest } from "../admin/status.js";
 import type { Env } from "../env.js";
-import { type Caller, gameOf, playerOf, requirePlayer } from "./caller.js";
+import { type Caller, gameOf, holderOf, playerOf, requirePlayer } from "./caller.js";
 import { type Access, type Rpc, rpc } from "./rpc.js";
 import type { WithUsernames } from "./usernames.js";
 
@@ -41,6 +45,7 @@ function rpcFor(access: Access): Definer {
 const adminRpc = rpcFor("admin");
 const playerRpc = rpcFor("player");
 const serverRpc = rpcFor("server");
+const syncServerRpc = rpcFor("sync_server");
 
 const Nothing = closedObject({});
 const ForPlayer = closedObject({ user_id: v.optional(userId) });
@@ -107,6 +112,12 @@ export const RPCS = {
     request: fleet.DrainRequest,
     reply: fleet.ManagedInstance,
     handle: fleet.drainInstance,
+  }),
+  odin_fleet_token: adminRpc({
+    summary: "Makes a token for game servers, or revokes it. It opens odin_server_sync and odin_server_admit.",
+    request: TokenRequest,
+    reply: TokenReply,
+    handle: issueToken,
   }),
   odin_settings_reload: adminRpc({
     summary: "Reads odin.json and its rule sets again. A mistake in them keeps the old settings.",
@@ -331,6 +342,18 @@ export const RPCS = {
     handle: (env, request, caller) => startLobby(env, metered(env, caller, request.user_id, "joins"), request),
   }),
 
+  odin_server_sync: syncServerRpc({
+    summary: "States all that the server knows, and gives the games that it should run.",
+    request: SyncRequest,
+    reply: SyncReply,
+    handle: (env, request, caller) => syncServer(env, request, holderOf(caller)),
+  }),
+  odin_server_admit: syncServerRpc({
+    summary: "Checks the seat token that a player has brought.",
+    request: AdmitRequest,
+    reply: Admission,
+    handle: (env, request, caller) => admit(env, request, holderOf(caller)),
+  }),
   odin_server_heartbeat: serverRpc({
     summary: "Shows that the server is alive, and says who is connected and who has left for good.",
     request: server.HeartbeatRequest,

@@ -1,11 +1,11 @@
 import { type Millis, SECOND } from "../../util/time.js";
-import type { ServerUse } from "../claim.js";
+import { capacityOf, type ServerUse, slotsOf } from "../claim.js";
 import type { GameNeeds } from "../idle-servers.js";
 import { compareRanks, type Rank, rankPlace } from "../locations.js";
 import { isOfKind } from "../query.js";
 import type { ListedServer, Server } from "../server.js";
 import type { ServerFilter } from "../server-filter.js";
-import { standingOf } from "../usability.js";
+import { freeSlotsOf, standingOf } from "../usability.js";
 import type { Census } from "./plan.js";
 
 /** How long a draining server that we started counts toward `max` while the list shows it stopped. */
@@ -16,24 +16,46 @@ export interface DeployedServer {
   use: ServerUse;
 }
 
+export const STANDING_ASIDE = "ODIN's autoscaler is on for this deployment, so the module's own scaling stands aside.";
+
+export function isAutoscaled(members: readonly DeployedServer[]): boolean {
+  return members.some(({ server }) => server.autoscaling);
+}
+
 /** A server that is not usable counts as starting for `startTimeout` after its state last changed. */
 export function takeCensus(members: readonly DeployedServer[], startTimeout: Millis, now: Millis): Census {
-  const census: Census = { idle: [], stopped: [], busy: 0, starting: 0, useless: 0, listed: members.length };
+  const census: Omit<Census, "slots"> = {
+    idle: [],
+    stopped: [],
+    busy: 0,
+    starting: 0,
+    useless: 0,
+    listed: members.length,
+  };
+  const slots = { games: 0, ofBusy: 0, ofOther: Infinity, ofAny: 1 };
   const idleSince = ({ server, use }: DeployedServer): Millis => Math.max(server.since, use.released_at);
   for (const { server, use } of [...members].sort((a, b) => idleSince(a) - idleSince(b))) {
     const standing = standingOf(server, use);
+    const capacity = standing === "idle" || standing === "busy" ? capacityOf(use) : use.capacity;
+    if (standing !== "busy") slots.ofOther = Math.min(slots.ofOther, capacity ?? Infinity);
+    slots.ofAny = Math.max(slots.ofAny, capacity ?? 1);
     if (standing === "idle") census.idle.push(server.id);
     else if (standing === "stopped") {
       // One that may be running already is started first. Another in its place would take the fleet past `max`.
       if (!use.draining) census.stopped[use.started ? "unshift" : "push"](server.id);
       else if (use.started && now - use.released_at < LONGEST_LAG) census.useless++;
     } else if (use.draining) census.useless++;
-    else if (standing === "busy") census.busy++;
-    else if (standing === "starting" || (standing === "unusable" && now - server.since < startTimeout))
+    else if (standing === "busy") {
+      const games = Math.max(1, slotsOf(use).length);
+      census.busy++;
+      slots.games += games;
+      slots.ofBusy += games + Math.max(0, freeSlotsOf(server, use));
+    } else if (standing === "starting" || (standing === "unusable" && now - server.since < startTimeout))
       census.starting++;
     else census.useless++;
   }
-  return census;
+  const { games, ofBusy, ofOther, ofAny } = slots;
+  return { ...census, slots: { games, ofBusy, ofEach: ofOther === Infinity ? ofAny : ofOther } };
 }
 
 export interface Offer {

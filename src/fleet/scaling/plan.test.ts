@@ -11,7 +11,7 @@ function plan(counts, scaling = {}, config = {}) {
   const listed = census.idle.length + census.stopped.length + census.busy + census.starting + census.useless;
   const { start, stop, growTo } = planScaling(
     { ...CONFIG, ...config },
-    { ...census, listed },
+    { ...census, listed, slots: { games: census.busy, ofBusy: census.busy, ofEach: 1 } },
     scaling,
     START_TIMEOUT,
     NOW,
@@ -26,7 +26,18 @@ it.each([
   [{ buffer: 0, min: 4 }, 1, 4],
   [{ buffer: 2 }, 50, 10],
 ])("%j with %i games wants %i servers", (config, games, wanted) => {
-  expect(wantedServers({ ...CONFIG, ...config }, games)).toBe(wanted);
+  expect(wantedServers({ ...CONFIG, ...config }, { busy: 0, slots: { games: 0, ofBusy: 0, ofEach: 1 } }, games)).toBe(
+    wanted,
+  );
+});
+
+it.each([
+  ["the buffer fits in the busy server", 1, 2, 0, 1],
+  ["the buffer needs one more", 1, 3, 0, 2],
+  ["nine waiting games need two more", 1, 1, 9, 3],
+  ["busy servers stay, however empty", 3, 3, 0, 3],
+])("with four slots a server, %s", (_, busy, games, waiting, wanted) => {
+  expect(wantedServers(CONFIG, { busy, slots: { games, ofBusy: 4 * busy, ofEach: 4 } }, waiting)).toBe(wanted);
 });
 
 it.each([

@@ -14,6 +14,8 @@ export interface Census {
   useless: number;
   /** All that ODIN lists, in any state. */
   listed: number;
+  /** The games of the busy servers, all that those could hold, and what each other server is expected to. */
+  slots: { games: number; ofBusy: number; ofEach: number };
 }
 
 export interface Plan {
@@ -24,13 +26,19 @@ export interface Plan {
   hasSurplus: boolean;
 }
 
-/** How many useful servers the deployment should have. A buffer of 20% with 8 games is 10, of which 2 are idle. */
-export function wantedServers({ buffer, min, max }: ScalingConfig, games: number): number {
+/** How many useful servers the deployment should have. A buffer of 20% with 8 games is 10 slots, of which 2 are free. */
+export function wantedServers(
+  { buffer, min, max }: ScalingConfig,
+  { busy, slots }: Pick<Census, "busy" | "slots">,
+  waitingGames: number,
+): number {
+  const games = slots.games + waitingGames;
   const withBuffer =
     typeof buffer === "number"
       ? games + buffer
       : Math.max(games + 1, Math.ceil((games * 100) / (100 - Number.parseInt(buffer, 10))));
-  return Math.min(max, Math.max(min, withBuffer));
+  const more = Math.max(0, Math.ceil((withBuffer - slots.ofBusy) / slots.ofEach));
+  return Math.min(max, Math.max(min, busy + more));
 }
 
 export function planScaling(
@@ -42,7 +50,7 @@ export function planScaling(
 ): Plan {
   const { idle, stopped, busy, starting, useless, listed, waitingGames } = census;
   const { growth, refusal, surplus_since } = scaling;
-  const wanted = wantedServers(config, busy + waitingGames);
+  const wanted = wantedServers(config, census, waitingGames);
 
   // Servers that are still starting are left out here, or ready ones would be stopped in their favour.
   const surplus = Math.min(idle.length, idle.length + busy - wanted);

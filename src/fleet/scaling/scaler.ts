@@ -6,7 +6,7 @@ import type { GameNeeds } from "../idle-servers.js";
 import { start, stop } from "../power.js";
 import type { ScalingConfig } from "../settings.js";
 import type { FleetView } from "../view.js";
-import { type DeployedServer, shareDemand, takeCensus } from "./census.js";
+import { type DeployedServer, isAutoscaled, STANDING_ASIDE, shareDemand, takeCensus } from "./census.js";
 import { beginGrowth, forgetGrowth, noteDecision, type Scaling, scalings, updateScaling } from "./deployments.js";
 import { type Plan, planScaling } from "./plan.js";
 
@@ -15,6 +15,7 @@ const PERIOD: Millis = 500;
 /** Keeps each configured deployment at its wanted size. It runs inside the allocator, which knows the demand. */
 export class Scaler {
   private readonly scalings = new Map<string, Scaling | undefined>();
+  private readonly autoscaled = new Set<number>();
   private nextRound: Millis = 0;
 
   constructor(
@@ -39,10 +40,11 @@ export class Scaler {
     // A deployment has at least one server. One with none in our list is of another app, and not ours to grow.
     const offers = configs.flatMap((config) => {
       const own = members.get(config.deployment_id) ?? [];
+      if (this.standsAside(config.deployment_id, isAutoscaled(own))) return [];
       const census = takeCensus(own, startTimeout, now);
       const scaling = this.scalings.get(String(config.deployment_id)) ?? {};
       const isRefused = now < (scaling.refusal?.retry_at ?? 0);
-      const room = isRefused ? census.starting : config.max - census.busy - census.useless;
+      const room = (isRefused ? census.starting : config.max - census.busy - census.useless) * census.slots.ofEach;
       return own.length === 0 ? [] : [{ config, census, scaling, servers: own.map(({ server }) => server), room }];
     });
     const demand = shareDemand(offers, waiting(), now);
@@ -51,6 +53,13 @@ export class Scaler {
       this.carryOut(config, scaling, plan);
       forgetGrowth(this.env, config.deployment_id, scaling, census.listed);
     });
+  }
+
+  private standsAside(deploymentId: number, isAutoscaled: boolean): boolean {
+    if (isAutoscaled && !this.autoscaled.has(deploymentId))
+      this.env.log.info(STANDING_ASIDE, { deployment_id: String(deploymentId) });
+    this.autoscaled[isAutoscaled ? "add" : "delete"](deploymentId);
+    return isAutoscaled;
   }
 
   private carryOut({ deployment_id }: ScalingConfig, scaling: Scaling, plan: Plan): void {

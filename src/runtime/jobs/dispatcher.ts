@@ -67,6 +67,10 @@ export class JobDispatcher {
     return this.underWay.size + this.due.size < MOST_UNDER_WAY;
   }
 
+  has(id: string): boolean {
+    return this.tasks.has(id);
+  }
+
   /** Runs a job that is not stored, unless one with this id is known already. */
   offer<Args extends object>(kind: string, id: string, args: Args): void {
     if (!this.tasks.has(id)) this.add(id, { kind, args, failures: 0 }, false, 0);
