@@ -27,7 +27,6 @@ export async function probeControlPorts(
 
   const silent = probed.filter((server) => typeof answers.get(server) === "string");
   const unwell = probed.filter((server) => answers.get(server) === 503);
-  const without = sound.filter(({ control_url }) => control_url === undefined);
   const names = (some: readonly Server[]): string => nameServers(some.map(({ id }) => id));
   const findings: Finding[] = [];
   if (silent[0]) {
@@ -39,10 +38,6 @@ export async function probeControlPorts(
   } else if (probed.length > 0) findings.push(ok(`${counted(probed.length, "control port")} answered.`));
   if (unwell.length > 0)
     findings.push(warning(`${names(unwell)}: GET /health answers 503.`, "Read the game server's own log."));
-  if (without.length > 0) {
-    const remedy = `That suits a server which reads its game from the metadata. Any other needs a port named ${control_port}.`;
-    findings.push(warning(`${names(without)}: there is no control port, so no POST /match/start.`, remedy));
-  }
   return findings;
 }
 

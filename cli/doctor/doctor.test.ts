@@ -85,6 +85,69 @@ test("a control port that does not answer is a fault, and having none is a warni
   expect(await doctor()).toMatchObject(warnings(/there is no control port/));
 });
 
+test("a server like the vendor's, whose HTTP port has another name, is told the mend, also with no probe", async () => {
+  const { odin, program, doctor } = await project();
+  await odin.addServer({ id: 5, program, ports: ["game_port", { name: "http", targetPort: 8080 }] });
+  expect(await doctor({}, "--no-probe")).toMatchObject(
+    warnings(/^Server 5: there is no control port.*"http", rename that to control_port/),
+  );
+});
+
+test("a private game port is a fault", async () => {
+  const { odin, program, doctor } = await project();
+  await odin.addServer({ program, ports: [{ name: "game_port", dnsPrivate: true }, "control_port"] });
+  expect(await doctor()).toMatchObject(faults(/game_port is private/));
+});
+
+test("a sync server needs no control port and may be occupied for long, and one that does not call is a warning", async () => {
+  const { odin, doctor } = await project();
+  const sync = { program: null, env: { ODIN_SERVER_TOKEN: "a token" } };
+  await odin.addServer({ ...sync, metadata: IDLE });
+  await odin.addServer({ ...sync, ports: ["game_port"], metadata: IDLE });
+  const busy = await odin.addServer({ ...sync, metadata: { instance_state: "occupied" } });
+  busy.set({ updatedAt: new Date(Date.now() - 2 * 3600_000).toISOString() });
+  expect(await doctor()).toMatchObject(warnings());
+  await odin.addServer({ ...sync, id: 5 });
+  await odin.addServer({ ...sync, id: 6, metadata: { instance_state: "silent" } });
+  expect(await doctor()).toMatchObject(warnings(/^Servers 5, 6: .*calling odin_server_sync/));
+});
+
+test("the list is read on from a page that was refused or failed", async () => {
+  const { odin, doctor } = await project();
+  const ports = [{ name: "game_port", publishedPort: 7777 }];
+  await odin.addDeployment({ numInstances: 250, program: null, ports, metadata: { ...IDLE, control_port: null } });
+  const limited = { status: 429, headers: { "Retry-After": "0.05" } };
+  for (const effect of [limited, { delayMs: 0 }, limited, limited, { delayMs: 0 }, { status: 502 }])
+    odin.inject({ effect });
+  const from = odin.requests.length;
+  expect(await doctor()).toMatchObject({ ...warnings(), stdout: expect.stringContaining("251 idle") });
+  expect(
+    odin.requests
+      .slice(from)
+      .map(({ query }) => query.page)
+      .join(""),
+  ).toBe("1122233");
+  odin.inject({ times: Infinity, effect: limited });
+  expect(await doctor()).toMatchObject(faults(/\(429\)/));
+});
+
+test("ODIN's autoscaler is a warning beside our scaling, and so are its health checks", async () => {
+  const { odin, program, doctor } = await project({ scaling: [{ deployment_id: 7, max: 2 }] });
+  const health = { healthEnabled: true, healthPeriodSeconds: 20, healthFailureThreshold: 4 };
+  await odin.addDeployment({ id: 7, numInstances: 1, program, autoscaling: { maxInstances: 1 } });
+  await odin.addDeployment({ id: 8, numInstances: 1, program, autoscaling: { maxInstances: 1, ...health } });
+  for (const { id } of odin.servers().slice(1)) {
+    const headers = { Authorization: `Bearer ${odin.token}` };
+    await fetch(`${odin.url}/v1/services/${id}/autoscaling/allocate`, { method: "POST", headers });
+  }
+  expect(await doctor()).toMatchObject(
+    warnings(
+      /deployment 7, so its entry in "scaling" has no effect/,
+      /deployment 8, with health checks.*more than 80 s/,
+    ),
+  );
+});
+
 test("a server stuck occupied or unhealthy is a warning, and a busy or stopped one is nothing", async () => {
   const { odin, program, doctor } = await project();
   const [stuck, busy, sick] = await Promise.all([1, 2, 3].map((id) => odin.addServer({ id, program })));

@@ -2,12 +2,14 @@ import type { NakamaAddress } from "../../dashboard/admin-client.js";
 import { FileError } from "../../src/util/json-file.js";
 import type { Progress } from "../terminal.js";
 import { probeControlPorts } from "./control-ports.js";
+import { checkDeployments } from "./deployments.js";
 import { type Finding, fault, ok, skipped } from "./finding.js";
 import { checkFleet } from "./fleet.js";
 import { askNakama, checkAgreement } from "./nakama.js";
 import { checkNakamaConfig, type NakamaConfig, readNakamaConfig } from "./nakama-config.js";
 import { OdinReader } from "./odin.js";
 import { type Environment, readDotenv, readProject, type Source } from "./project.js";
+import { findSyncServers } from "./sync-servers.js";
 
 export interface Subject {
   folder: string;
@@ -52,16 +54,16 @@ export async function examine(subject: Subject, progress: Progress): Promise<Fin
     else if (status?.setup?.converter)
       findings.push(skipped("The module has a converter, so it alone judges servers."));
     else {
-      const fleet = checkFleet(settings, listed, Date.now());
+      const fleet = checkFleet(settings, listed, findSyncServers(listed, status), Date.now());
       named = fleet.named;
       findings.push(...fleet.findings);
       findings.push(
         ...(subject.probe
-          ? await probeControlPorts(fleet.servers, settings.fleet, progress)
+          ? await probeControlPorts(fleet.controlled, settings.fleet, progress)
           : [skipped("The control ports were not tried.")]),
       );
     }
-    for (const { deployment_id } of settings?.scaling ?? []) findings.push(await odin.checkDeployment(deployment_id));
+    findings.push(...(await checkDeployments(odin, settings?.scaling ?? [], listed)));
   }
 
   if (config) findings.push(...checkNakamaConfig(config));

@@ -1,14 +1,21 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import createClient, { type Client } from "openapi-fetch";
 import { causeOf } from "../../dashboard/admin-client.js";
 import type { paths } from "../../openapi/odin-fleet.gen.js";
 import type { Variables } from "../../src/config/variables.js";
 import { errorOf } from "../../src/fleet/odin/errors.js";
-import { type OdinServer, readDeployment, readPage, readServer } from "../../src/fleet/odin/wire.js";
+import { type Deployment, type OdinServer, readDeployment, readPage, readServer } from "../../src/fleet/odin/wire.js";
 import { tryParseJson } from "../../src/util/json.js";
+import { readRetryAfter } from "../../src/util/retry-after.js";
+import { backOff } from "../../src/util/time.js";
 import type { Progress } from "../terminal.js";
-import { type Finding, fault, ok } from "./finding.js";
+import { type Finding, fault } from "./finding.js";
 
 const PATIENCE_MS = 10_000;
+const MOST_TRIES = 3;
+/** With the waits between them, enough to outlast a limit for each minute. */
+const MOST_LIMITED_TRIES = 8;
+const LONGEST_WAIT_MS = 60_000;
 /** As many as the module reads. */
 const MOST_PAGES = 200;
 
@@ -23,6 +30,7 @@ interface Question<T> {
 /** Asks ODIN, and never writes. A failure comes back as a fault, in the words that the module would log. */
 export class OdinReader {
   private readonly client: Client<paths>;
+  private hasAnswered = false;
 
   constructor(private readonly variables: Variables) {
     const headers = { Authorization: `Bearer ${variables.apiToken}`, Accept: "application/json" };
@@ -48,27 +56,38 @@ export class OdinReader {
     return [...servers.values()];
   }
 
-  async checkDeployment(id: number): Promise<Finding> {
+  getDeployment(id: number): Promise<Deployment | Finding> {
     const params = { path: { appLocationSetting: id } };
-    const answer = await this.ask({
+    return this.ask({
       action: `read deployment ${id}`,
       notFound: `ODIN has no deployment ${id}. Check deployment_id under "scaling".`,
       send: (init) => this.client.GET("/v1/app-location-settings/{appLocationSetting}", { params, ...init }),
       read: readDeployment,
     });
-    if ("level" in answer) return answer;
-    return answer.isAutoscaled
-      ? fault(`ODIN's own autoscaler is on for deployment ${id}.`, 'Turn it off, or take it out of "scaling".')
-      : ok(`Deployment ${id} is there to be scaled.`);
   }
 
+  /** Waits out a 429, and any passing failure once ODIN has shown that it is there. */
   private async ask<T>({ action, notFound, send, read }: Question<T>): Promise<T | Finding> {
-    const reply = await send({ parseAs: "text", signal: AbortSignal.timeout(PATIENCE_MS) }).then(
-      ({ data, error, response }) => ({ status: response.status, body: data ?? JSON.stringify(error ?? "") }),
-      (error: unknown) => ({ status: 0, body: causeOf(error) }),
-    );
-    const answer = reply.status === 200 ? read(tryParseJson(reply.body)) : undefined;
     const subject = { action, notFound: { reason: "not_found", detail: notFound } } as const;
-    return answer ?? fault(errorOf(reply, subject, this.variables.apiToken).detail);
+    for (let tries = 1; ; tries++) {
+      const reply = await send({ parseAs: "text", signal: AbortSignal.timeout(PATIENCE_MS) }).then(
+        ({ data, error, response: { status, headers } }) => ({
+          status,
+          body: data ?? JSON.stringify(error ?? ""),
+          retryAfter: headers.get("retry-after") ?? undefined,
+        }),
+        (error: unknown) => ({ status: 0, body: causeOf(error), retryAfter: undefined }),
+      );
+      const answer = reply.status === 200 ? read(tryParseJson(reply.body)) : undefined;
+      if (answer !== undefined) {
+        this.hasAnswered = true;
+        return answer;
+      }
+      const { detail, isTransient, status } = errorOf(reply, subject, this.variables.apiToken);
+      const mostTries = status === 429 ? MOST_LIMITED_TRIES : isTransient && this.hasAnswered ? MOST_TRIES : 1;
+      const wait = readRetryAfter(reply.retryAfter, Date.now()) || backOff(tries, 500, LONGEST_WAIT_MS);
+      if (tries >= mostTries || wait > LONGEST_WAIT_MS) return fault(detail);
+      await sleep(wait);
+    }
   }
 }

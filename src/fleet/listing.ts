@@ -1,6 +1,7 @@
 import { Refusal } from "../util/errors.js";
 import { checksum } from "../util/ids.js";
 import { canonicalJson } from "../util/json.js";
+import { attempt, OdinError } from "./odin/errors.js";
 import { type OdinServer, readServer, type ServerPage } from "./odin/wire.js";
 import type { ListQuery } from "./query.js";
 
@@ -29,7 +30,12 @@ export function listFrom<T>(source: Source<T>, start: Position, limit: number): 
   let mayHaveShifted = start.afterId > 0;
   // The first page read may hold nothing new, so a second is always read.
   for (let reads = 0; reads < 2 || source.hasTime(); reads++) {
-    const page = source.page(number);
+    const page = attempt(() => source.page(number));
+    if (page instanceof OdinError) {
+      // What has been read is kept, and the caller goes on from here.
+      if (page.isTransient && at.afterId > start.afterId) return { items, next: at };
+      throw page;
+    }
     const servers = page.entries.flatMap((entry) => readServer(entry) ?? []).sort((a, b) => a.id - b.id);
     mayHaveShifted ||= total !== undefined && page.total < total;
     total = page.total;

@@ -7,6 +7,8 @@ import type { FleetContext } from "./context.js";
 import { emitListChange } from "./events.js";
 import { OdinClient } from "./odin/client.js";
 import { attempt, HeldBack, OdinError } from "./odin/errors.js";
+import { betweenPages } from "./odin/page-gaps.js";
+import { PagePace } from "./odin/page-pace.js";
 import { splitPage } from "./odin/page-text.js";
 import { type Place, readServer, type ServerPage } from "./odin/wire.js";
 import { type ListedServer, type Server, servers, stateOf, toServer, UNUSABLE_REASON } from "./server.js";
@@ -20,6 +22,10 @@ const SHARE_OF_TIME = 0.05;
 const EARLINESS: Millis = 20;
 const LONGEST_REST: Millis = 5 * SECOND;
 const LONGEST_BACK_OFF: Millis = 10 * SECOND;
+/** Being told to wait is no error, until it keeps us from any page for this long. */
+const QUIET_WAIT: Millis = 5 * SECOND;
+/** A reading that gets no further for this long, beyond the wait that ODIN first asked for, starts again. */
+const LONGEST_STALL: Millis = 60 * SECOND;
 
 /** The worker that copies ODIN's list into storage, writing only what has changed. */
 export function fleetPollerRole(env: FleetContext): Role {
@@ -34,10 +40,18 @@ export function fleetPollerRole(env: FleetContext): Role {
 }
 
 /** One page as last read. Most pages and most servers do not change, and then are not worked through again. */
-interface SeenPage extends Omit<ServerPage, "entries"> {
+interface SeenPage extends Pick<ServerPage, "lastPage"> {
   body: string;
   /** By their text. */
   servers: Map<string, Server | undefined>;
+}
+
+/** A reading that has to stop, for a limit on requests or a passing failure, goes on from the page that it lacks. */
+interface Reading {
+  started: Millis;
+  pages: SeenPage[];
+  /** Set while it is stopped by a failure. */
+  stall?: { since: Millis; until: Millis; tries: number };
 }
 
 class FleetPoller implements Worker {
@@ -46,8 +60,10 @@ class FleetPoller implements Worker {
   private isSaving = false;
   private readonly settled = new Map<string, Server>();
   private pages: SeenPage[] = [];
-  /** A reading that had to stop for our own limit on requests goes on where it was. */
-  private reading: { started: Millis; pages: SeenPage[] } | undefined;
+  private reading: Reading | undefined;
+  private readonly pace = new PagePace();
+  /** Missing from the last reading, but perhaps only because its pages shifted. */
+  private unsure = new Set<string>();
   private waited: Millis = 0;
   private state: FleetState;
   private stateWrittenAt: Millis = 0;
@@ -72,24 +88,19 @@ class FleetPoller implements Worker {
   tick(): void {
     const { env } = this;
     const started = env.now();
-    if (started < this.nextRefresh) return;
+    if (started < this.nextRefresh || !this.mayReadPage()) return;
     this.feed.catchUp(started);
     const period = env.settings.fleet.refresh_seconds * SECOND;
-    this.reading ??= { started, pages: [] };
+    if (!this.reading || started > (this.reading.stall?.until ?? Infinity)) this.reading = { started, pages: [] };
+    // Its age counts from its first page, however long that was refused.
+    if (this.reading.pages.length === 0) this.reading.started = started;
     const { reading } = this;
     this.waited = 0;
-    const failure = attempt(() => this.refresh(reading.started, reading.pages));
-    if (failure instanceof HeldBack) {
-      this.nextRefresh = env.now() + failure.retryAfter;
-      return;
-    }
+    const isWhole = attempt(() => this.readPages(reading));
+    if (isWhole instanceof OdinError) this.nextRefresh = env.now() + this.waitAfter(isWhole, reading, period);
+    if (isWhole !== true) return;
     this.reading = undefined;
-    if (failure instanceof OdinError) {
-      this.nextRefresh = env.now() + Math.max(period, failure.delayAfter(++this.failures + 1, LONGEST_BACK_OFF));
-      if (this.failures === 1) env.log.error(`ODIN's server list cannot be read: ${failure.message}`);
-      this.saveState({ ...this.state, error: failure.message });
-      return;
-    }
+    this.refresh(reading);
     if (this.failures > 0) env.log.info("ODIN's server list can be read again.");
     this.failures = 0;
     const worked = env.now() - started - this.waited;
@@ -99,23 +110,74 @@ class FleetPoller implements Worker {
     );
   }
 
-  private refresh(started: Millis, pages: SeenPage[]): void {
-    while (pages.length < Math.min(pages.at(-1)?.lastPage ?? 1, MOST_PAGES))
+  /** A list of one page needs no pace but `refresh_seconds`. */
+  private mayReadPage(): boolean {
+    const isLong = this.pages.length > 1 || (this.reading?.pages.length ?? 0) > 0;
+    return !isLong || this.env.now() + EARLINESS >= this.pace.nextAt;
+  }
+
+  /** Says whether the reading is whole. */
+  private readPages(reading: Reading): boolean {
+    const { pages } = reading;
+    do {
+      const asked = this.env.now();
       pages.push(this.readPage(pages.length + 1));
+      if (reading.stall) OdinClient.forRefresh(this.env).reserveForList(0);
+      reading.stall = undefined;
+      this.pace.noteRead(asked);
+      // The error stands until the reading is whole, but the back-off starts again.
+      this.failures = Math.min(this.failures, 1);
+      if (pages.length >= Math.min(pages.at(-1)?.lastPage ?? 1, MOST_PAGES)) return true;
+    } while (this.mayReadPage());
+    return false;
+  }
+
+  private waitAfter(failure: OdinError, reading: Reading, period: Millis): Millis {
+    const { env } = this;
+    const { retryAfter, isTransient, status, message } = failure;
+    if (failure instanceof HeldBack) return retryAfter;
+    const now = env.now();
+    reading.stall ??= { since: now, until: now + retryAfter + LONGEST_STALL, tries: 0 };
+    const tries = ++reading.stall.tries;
+    if (!isTransient) this.reading = undefined;
+    const isPassing = status === 429 || (isTransient && tries === 1 && reading.pages.length > 0);
+    if (!isPassing || this.failures > 0 || now + retryAfter - reading.stall.since >= QUIET_WAIT) {
+      if (++this.failures === 1) env.log.error(`ODIN's server list cannot be read: ${message}`);
+      this.saveState({ ...this.state, error: message });
+    }
+    if (status === 429) this.pace.noteRefusal(now);
+    // Jobs that wait out the same pause would win every turn, and a stale list makes more of them. The turns
+    // alternate, in case it is only the list that ODIN refuses.
+    const isOurTurn = status === 429 && tries % 2 === 0;
+    if (isOurTurn) OdinClient.forRefresh(env).reserveForList(now + retryAfter + SECOND);
+    if (isOurTurn || (isPassing && tries === 1)) return retryAfter;
+    return Math.max(period, failure.delayAfter(this.failures + 1, LONGEST_BACK_OFF));
+  }
+
+  private refresh({ started, pages }: Reading): void {
     let { unreadable } = this.state;
-    if (pages.length !== this.pages.length || pages.some((page, index) => page !== this.pages[index])) {
+    if (
+      this.unsure.size > 0 ||
+      pages.length !== this.pages.length ||
+      pages.some((page, index) => page !== this.pages[index])
+    ) {
       const entries = pages.flatMap((page) => [...page.servers.values()]);
       const listed = new Map(entries.flatMap((server) => (server ? [[server.id, server] as const] : [])));
       unreadable = entries.filter((server) => !server).length;
-      // Pages shift when the fleet changes during a reading, and a server that fell between two is not gone.
-      this.saveServers(
-        listed,
-        pages.every(({ total }) => total === pages[0]?.total),
-      );
+      this.saveServers(listed, this.findGone(listed, pages));
       this.saveIndexes();
       this.pages = pages;
     }
     this.saveState({ refreshed_at: started, took: this.env.now() - started, error: null, unreadable });
+  }
+
+  /** A server that may have slid between two pages is gone only if the next reading lacks it too. */
+  private findGone(listed: ReadonlyMap<string, Server>, pages: readonly SeenPage[]): string[] {
+    const missing = [...this.stored.keys()].filter((id) => !listed.has(id));
+    const idsOf = ({ servers }: SeenPage): number[] => [...servers.values()].flatMap((it) => (it ? Number(it.id) : []));
+    const mayHaveSlid = betweenPages(missing.length > 0 ? pages.map(idsOf) : []);
+    this.unsure = new Set(missing.filter((id) => !this.unsure.has(id) && mayHaveSlid(Number(id))));
+    return missing.filter((id) => !this.unsure.has(id));
   }
 
   private readPage(number: number): SeenPage {
@@ -136,10 +198,10 @@ class FleetPoller implements Worker {
       const odin = known ? undefined : readServer(value);
       servers.set(text, known ?? (odin && toServer(this.env, odin)));
     });
-    return { body, lastPage: page.lastPage, total: page.total, servers };
+    return { body, lastPage: page.lastPage, servers };
   }
 
-  private saveServers(listed: ReadonlyMap<string, Server>, isWhole: boolean): void {
+  private saveServers(listed: ReadonlyMap<string, Server>, gone: readonly string[]): void {
     const now = this.env.now();
     const changes: [string, ListedServer | undefined][] = [];
     for (const [id, server] of listed) {
@@ -154,7 +216,7 @@ class FleetPoller implements Worker {
         : old && fingerprint(old) === fingerprint(server);
       if (!isSame) changes.push([id, { ...server, since }]);
     }
-    if (isWhole) for (const id of this.stored.keys()) if (!listed.has(id)) changes.push([id, undefined]);
+    for (const id of gone) changes.push([id, undefined]);
 
     this.isSaving = true;
     this.env.store.transactEach(changes, (tx, [id, server]) => {
@@ -197,6 +259,15 @@ class FleetPoller implements Worker {
 }
 
 function fingerprint(server: Server): string {
-  const { deployment_id, power, place, instance, control_url, autoscaling } = server;
-  return canonicalJson([deployment_id, power, place, instance, control_url, autoscaling, server[UNUSABLE_REASON]]);
+  const { deployment_id, power, place, instance, control_url, control_candidates, autoscaling } = server;
+  return canonicalJson([
+    deployment_id,
+    power,
+    place,
+    instance,
+    control_url,
+    control_candidates,
+    autoscaling,
+    server[UNUSABLE_REASON],
+  ]);
 }

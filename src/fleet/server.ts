@@ -5,7 +5,8 @@ import { messageOf } from "../util/errors.js";
 import { quote } from "../util/spelling.js";
 import { isoTime, type Millis } from "../util/time.js";
 import type { FleetContext } from "./context.js";
-import { findPort, Instance, standardInstance } from "./instance.js";
+import { controlCandidates } from "./control-port.js";
+import { findPort, Instance, portUrls, standardInstance } from "./instance.js";
 import { isBlank, type OdinServer, type Place } from "./odin/wire.js";
 
 /** The stored name of a field of `Server`. */
@@ -20,6 +21,8 @@ export interface Server {
   place: Place;
   instance: Instance;
   control_url?: string;
+  /** Only if it lacks a control port that it may need: the names of the ports that could be that. */
+  control_candidates?: string[];
   /** Only while ODIN's autoscaler is on for it. Its times stay behind, or each heartbeat would cause a write. */
   autoscaling?: { status: string | null; has_health: boolean };
   /** Why it can take no game, whatever its `instance_state`. */
@@ -55,6 +58,7 @@ export function toServer(env: Pick<FleetContext, "settings" | "options">, odin: 
   const { instance, problem } = convert(env, odin);
   const { city, country, continent } = odin.location;
   const { enabled, status, healthEnabled } = odin.autoscaling;
+  const control_candidates = control.port || control.problem ? undefined : controlCandidates(odin, fleet);
   const address = odin.node?.address ?? "";
   const isAddress = /^[\w.:-]+$/.test(address);
   const host = address.includes(":") ? `[${address}]` : address;
@@ -65,6 +69,7 @@ export function toServer(env: Pick<FleetContext, "settings" | "options">, odin: 
     place: { city: city.toLowerCase(), country: country.toLowerCase(), continent: continent.toLowerCase() },
     instance,
     control_url: control.port && isAddress ? `http://${host}:${control.port}` : undefined,
+    ...(control_candidates && { control_candidates }),
     ...(enabled && { autoscaling: { status, has_health: healthEnabled === true } }),
     [UNUSABLE_REASON]:
       conditionProblem(odin) ??
@@ -88,7 +93,12 @@ function convert(
   if (!options.convert) return { instance: standard };
   try {
     // Parsed, so that a converter which spreads the server into its result cannot leak the server's `env`.
-    return { instance: { ...v.parse(Instance, options.convert(odin, standard)), id: standard.id } };
+    const instance = v.parse(Instance, options.convert(odin, standard));
+    if (instance.connection_info) {
+      const { http_url, https_url, ...address } = instance.connection_info;
+      instance.connection_info = { ...address, ...portUrls(http_url, https_url) };
+    }
+    return { instance: { ...instance, id: standard.id } };
   } catch (error) {
     return { instance: standard, problem: `the converter failed on it: ${quote(messageOf(error))}.` };
   }

@@ -3,6 +3,7 @@ import { isoTime, SECOND } from "../util/time.js";
 import { capacityOf, gameClaimsOf, NEVER_USED } from "./claim.js";
 import { claims } from "./claims.js";
 import type { FleetContext, FleetSettings } from "./context.js";
+import { controlPortWarnings } from "./control-port.js";
 import { ManagedInstance, managed } from "./manager.js";
 import { isOfKind } from "./query.js";
 import { type DeployedServer, isAutoscaled, STANDING_ASIDE, takeCensus } from "./scaling/census.js";
@@ -153,6 +154,7 @@ export function coverageWarnings({ appId, queues }: FleetSettings, fleet: readon
 function fleetWarnings(env: FleetContext, members: readonly DeployedServer[], unreadable: number): string[] {
   const fleet = members.map(({ server }) => server);
   const warnings = coverageWarnings(env.settings, fleet);
+  warnings.push(...controlPortWarnings(env.settings.fleet, fleet));
   if (unreadable > 0) warnings.unshift(`${unreadable} entries of ODIN's list have no id, and are left out.`);
   const stuck = members.filter(
     ({ use }) => use.claim?.state === "playing" && env.now() - use.claim.since > SUSPECT_GAME,

@@ -1,3 +1,4 @@
+import { portUrls } from "../fleet/instance.js";
 import type { Game } from "../game/game.js";
 import type { GameView } from "../game/game-view.js";
 import { players } from "../game/players.js";
@@ -43,7 +44,8 @@ export function sendMatched(
       string_properties: {
         ...user.string_properties,
         game_id: game.game_id,
-        ...(address && { ip_address: address.ip_address }),
+        ...(address && { ip_address: address.ip_address, ...portUrls(address.http_url, address.https_url) }),
+        ...(address?.dns_name && { dns_name: address.dns_name }),
       },
       numeric_properties: { ...user.numeric_properties, ...(address && { port: address.port }) },
     };

@@ -16,8 +16,8 @@ import {
 import { scriptedEndpoint } from "../support/scripted-server.js";
 import { BUNDLE, DUEL, eventually, gameIn } from "../support/stack.js";
 
-/** Races that the module meets by trying again: for a record, and with ODIN's last resize of the deployment. */
-const LOST_RACE = /core_multi.*version check failed|Scaling cannot add servers.*the deployment is upscaling/;
+/** A race for a record, which the module meets by trying again. */
+const LOST_RACE = /core_multi.*version check failed/;
 const errorsIn = (log: string) =>
   log.split("\n").filter((line) => /"level":"error"/.test(line) && !LOST_RACE.test(line));
 const failedWorkers = async (stack) => (await stack.status()).workers.filter(({ last_error }) => last_error);

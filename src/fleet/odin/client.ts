@@ -26,6 +26,7 @@ interface OdinCall<Result> {
 }
 
 export const PAGE_SIZE = 100;
+const LIST = "/v1/apps/{app}/services";
 const PATH_PARAMETER = /\{\w+\}/;
 /** Nakama drops the reply of an RPC that takes 10 s. */
 const RPC_TIME: Millis = 9 * SECOND;
@@ -66,11 +67,16 @@ export class OdinClient {
     const detail = `wrong ODIN_APP_ID: ODIN has no app ${appId} (404). Copy the id from the ODIN console, and check ODIN_API_URL.`;
     return this.send({
       method: "get",
-      path: "/v1/apps/{app}/services",
+      path: LIST,
       query: { ...filters, perPage: PAGE_SIZE, page, "sort[]": ["id"] },
       subject: { action: `list the servers of app ${appId}`, notFound: { reason: "fleet_unavailable", detail } },
       read,
     });
+  }
+
+  /** Keeps this process's other calls from ODIN until then, so that the list gets the next turn under ODIN's limit. */
+  reserveForList(until: Millis): void {
+    this.env.cache.put("odin_lists_turn", until);
   }
 
   getServer(id: string): OdinServer {
@@ -121,7 +127,11 @@ export class OdinClient {
       const reply = this.request(call);
       this.measure(call, reply, started);
       const result = isSuccess(reply) ? call.read(reply.body) : undefined;
-      if (result !== undefined) return result;
+      if (result !== undefined) {
+        // Or a fleet that meets the limit once a minute would come to pause for the longest time at each.
+        if (this.env.cache.number("odin_limits")) this.env.cache.put("odin_limits", 0, 1);
+        return result;
+      }
       const error = this.pauseIfAsked(reply) ?? errorOf(reply, call.subject, this.env.settings.apiToken);
       if (tries >= this.tries || !error.isTransient || error.retryAfter > 0) throw error;
     }
@@ -132,6 +142,8 @@ export class OdinClient {
     const now = this.env.now();
     const pause = (cache.number("odin_paused_until") ?? 0) - now;
     if (pause > 0) throw pausedError(cache.number("odin_paused_by") ?? 429, pause);
+    const listsTurn = path === LIST ? 0 : (cache.number("odin_lists_turn") ?? 0) - now;
+    if (listsTurn > 0) throw pausedError(429, Math.min(listsTurn, SECOND / 2));
     if (now >= this.deadline) throw new OdinError("fleet_unavailable", "ODIN answered too slowly. Try again.", 0);
     const route = path.replace("{app}", String(settings.appId)).replace(PATH_PARAMETER, String(id));
     const request = {
@@ -163,7 +175,7 @@ export class OdinClient {
     const now = this.env.now();
     let wait = readRetryAfter(retryAfter, now);
     if (wait === 0 && status === 429) {
-      // The count is forgotten after a quiet minute. Calls that were under way together count once.
+      // The count is forgotten after a success or a quiet minute. Calls that were under way together count once.
       const isNew = now >= (cache.number("odin_paused_until") ?? 0);
       const limits = (cache.number("odin_limits") ?? 0) + (isNew ? 1 : 0);
       cache.put("odin_limits", limits, 60);
