@@ -2,6 +2,7 @@ export { OdinError, type OdinErrorReason, TicketError } from "./errors.js";
 export type { GameEvents, Games } from "./games.js";
 export type { HostHandler } from "./hosting.js";
 export type { InvitationEvents, Invitations, InviteOptions } from "./invitations.js";
+export { type Latencies, type MeasureOptions, measureLatencies, type PingTarget } from "./latencies.js";
 export type { EntryOptions, Lobbies } from "./lobbies.js";
 export type { Departure, Lobby, LobbyEvents, Member } from "./lobby.js";
 export type { Field, FieldChanges, Fields, FieldValues } from "./member-fields.js";

@@ -1,8 +1,9 @@
 import type { Session, Socket } from "@heroiclabs/nakama-js";
-import { Connection, type ConnectionOptions } from "./connection.js";
+import { Connection, type ConnectionOptions, closedError } from "./connection.js";
 import { Games } from "./games.js";
 import type { HostHandler } from "./hosting.js";
 import { Invitations } from "./invitations.js";
+import { type Latencies, type MeasureOptions, measureLatencies } from "./latencies.js";
 import { Lobbies } from "./lobbies.js";
 import { type FindGameOptions, type FollowOptions, findGame, followTicket } from "./search.js";
 import type { Game, RpcId, RpcReply, RpcRequest } from "./types.js";
@@ -60,6 +61,27 @@ export class OdinClient {
   /** The queues, with what each asks of a ticket and how long its wait is. */
   async listQueues(): Promise<RpcReply<"odin_queue_list">["queues"]> {
     return (await this.connection.insist("odin_queue_list", {})).queues;
+  }
+
+  /** The fleet's locations, each with its ping addresses. */
+  async listLocations(): Promise<RpcReply<"odin_location_list">["locations"]> {
+    return (await this.connection.insist("odin_location_list", {})).locations;
+  }
+
+  /** The round trip to each location that answers, ready to be a ticket's `latencies`. */
+  async measureLatencies({ signal, ...options }: MeasureOptions = {}): Promise<Latencies> {
+    signal?.throwIfAborted();
+    const measuring = new AbortController();
+    const abort = (): void => measuring.abort(signal?.aborted ? signal.reason : closedError());
+    const stopListening = this.connection.on("close", abort);
+    signal?.addEventListener("abort", abort);
+    try {
+      const { locations } = await this.connection.insist("odin_location_list", {}, measuring.signal);
+      return await measureLatencies(locations, { ...options, signal: measuring.signal });
+    } finally {
+      stopListening();
+      signal?.removeEventListener("abort", abort);
+    }
   }
 
   /** Calls any of the module's RPCs once, with its types and typed errors. */

@@ -11,6 +11,7 @@ import { betweenPages } from "./odin/page-gaps.js";
 import { PagePace } from "./odin/page-pace.js";
 import { splitPage } from "./odin/page-text.js";
 import { type Place, readServer, type ServerPage } from "./odin/wire.js";
+import { PingPlaceWriter } from "./ping/places.js";
 import { type ListedServer, type Server, servers, stateOf, toServer, UNUSABLE_REASON } from "./server.js";
 import { type FleetState, fleetPlaces, fleetState, PLACES_KEY, STATE_KEY, STATE_PERIOD } from "./state.js";
 import { ADDRESSES_KEY, addresses, addressIndex } from "./sync/addresses.js";
@@ -69,10 +70,12 @@ class FleetPoller implements Worker {
   private stateWrittenAt: Millis = 0;
   private addresses: string | undefined;
   private places: string | undefined;
+  private readonly pingPlaces: PingPlaceWriter;
   private failures = 0;
   private nextRefresh: Millis = 0;
 
   constructor(private readonly env: FleetContext) {
+    this.pingPlaces = new PingPlaceWriter(env);
     this.feed = new Feed(env, FLEET_POLLER);
     this.feed.follow(servers, (id, server) => {
       if (server) this.stored.set(id, server);
@@ -231,6 +234,7 @@ class FleetPoller implements Worker {
   private saveIndexes(): void {
     this.savePlaces();
     this.saveAddresses();
+    this.pingPlaces.save(this.stored.values());
   }
 
   private savePlaces(): void {
@@ -259,7 +263,7 @@ class FleetPoller implements Worker {
 }
 
 function fingerprint(server: Server): string {
-  const { deployment_id, power, place, instance, control_url, control_candidates, autoscaling } = server;
+  const { deployment_id, power, place, instance, control_url, control_candidates, ping_url, autoscaling } = server;
   return canonicalJson([
     deployment_id,
     power,
@@ -267,6 +271,7 @@ function fingerprint(server: Server): string {
     instance,
     control_url,
     control_candidates,
+    ping_url,
     autoscaling,
     server[UNUSABLE_REASON],
   ]);

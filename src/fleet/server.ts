@@ -8,6 +8,7 @@ import type { FleetContext } from "./context.js";
 import { controlCandidates } from "./control-port.js";
 import { findPort, Instance, portUrls, standardInstance } from "./instance.js";
 import { isBlank, type OdinServer, type Place } from "./odin/wire.js";
+import { pingUrlOf } from "./ping/url.js";
 
 /** The stored name of a field of `Server`. */
 export const UNUSABLE_REASON = "flaw";
@@ -23,6 +24,7 @@ export interface Server {
   control_url?: string;
   /** Only if it lacks a control port that it may need: the names of the ports that could be that. */
   control_candidates?: string[];
+  ping_url?: string;
   /** Only while ODIN's autoscaler is on for it. Its times stay behind, or each heartbeat would cause a write. */
   autoscaling?: { status: string | null; has_health: boolean };
   /** Why it can take no game, whatever its `instance_state`. */
@@ -70,6 +72,7 @@ export function toServer(env: Pick<FleetContext, "settings" | "options">, odin: 
     instance,
     control_url: control.port && isAddress ? `http://${host}:${control.port}` : undefined,
     ...(control_candidates && { control_candidates }),
+    ping_url: pingUrlOf(odin, fleet.ping_port, isAddress ? host : undefined),
     ...(enabled && { autoscaling: { status, has_health: healthEnabled === true } }),
     [UNUSABLE_REASON]:
       conditionProblem(odin) ??

@@ -3,9 +3,18 @@ import { closedObject, expected, httpUrl, integerFrom, listOf, numberFrom, oneOf
 import { DAY_SECONDS } from "../util/time.js";
 import { location } from "./latencies.js";
 
+const byLocation = expected('lists of URLs by location, such as {"limburg": ["https://de.example.com/ping"]}');
+const PingUrls = v.pipe(
+  v.unknown(),
+  v.check((value) => !Array.isArray(value), byLocation),
+  v.record(location, listOf(httpUrl, 0, 5), byLocation),
+);
+
 export const FleetConfig = closedObject({
   game_port: v.optional(textOf(1, 100), "game_port"),
   control_port: v.optional(textOf(1, 100), "control_port"),
+  ping_port: v.optional(textOf(1, 100), "ping_port"),
+  ping_urls: v.optional(PingUrls, {}),
   refresh_seconds: v.optional(numberFrom(0.1, 3600), 1),
   placement_timeout_seconds: v.optional(numberFrom(0.1, DAY_SECONDS), 120),
   seat_seconds: v.optional(numberFrom(1, DAY_SECONDS), 60),

@@ -12,6 +12,7 @@ import {
   record,
   throughNetwork,
 } from "../support/client-sdk.js";
+import { testEcho } from "../support/echo.js";
 import { heard, idsOf, withConfig } from "../support/lobbies.js";
 import { DUEL, eventually, gameIn, sharedStack, teams } from "../support/stack.js";
 
@@ -274,9 +275,9 @@ describe.each([
 
 describe("docs/clients.md", () => {
   const manual = readFileSync(new URL("../../docs/clients.md", import.meta.url), "utf8");
-  const [search, lobby, invited, hosting, errors, stock, ...rest] = [...manual.matchAll(/^```ts\n(.*?)^```/gms)].map(
-    ([, code]) => code.replace(/^import (\{.*\}) from "nakama-odin-fleet\/client";/, "const $1 = sdk;"),
-  );
+  const [search, measured, lobby, invited, hosting, errors, stock, ...rest] = [
+    ...manual.matchAll(/^```ts\n(.*?)^```/gms),
+  ].map(([, code]) => code.replace(/^import (\{.*\}) from "nakama-odin-fleet\/client";/, "const $1 = sdk;"));
 
   /** Runs an example for a new player, with the few functions that it leaves to the game. */
   async function run(code: string) {
@@ -302,6 +303,16 @@ describe("docs/clients.md", () => {
     await Promise.all(players.map(({ done }) => done));
     for (const { connected } of players) await eventually(() => connected).toEqual(seatOn(server));
     expect(players[0].shown).toContain("COMPLETED");
+  });
+
+  it("measures latencies for a ticket", async () => {
+    await stack.server({ metadata: { ping_port: (await testEcho()).port } });
+    await eventually(() => stack.admin("odin_location_list", {})).toMatchObject({
+      locations: [{ ping_urls: [expect.any(String)] }],
+    });
+    const players = [await run(measured), await run(measured)];
+    await Promise.all(players.map(({ done }) => done));
+    expect(players[0].shown).toEqual([expect.stringMatching(/^limburg: \d+ ms$/)]);
   });
 
   it("starts a lobby when all are ready", async () => {

@@ -3,6 +3,7 @@ import type { Game, OdinClient } from "../../sdk/client/index.js";
 /** Never run. sdk/client/bundle.test.ts checks it with the types of a browser. */
 export async function typesFollowTheTableAndTheFields(odin: OdinClient): Promise<void> {
   (await odin.findGame({ queue: "duel" })) satisfies Game;
+  await odin.findGame({ queue: "duel", latencies: await odin.measureLatencies({ samples: 5 }) });
   // @ts-expect-error: there may be no game.
   (await odin.rpc("odin_game_get", {})).game satisfies Game;
   // @ts-expect-error: a ticket needs a queue.

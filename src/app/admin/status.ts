@@ -1,5 +1,6 @@
 import * as v from "valibot";
 import { SubscriptionStatus, subscriptionStatuses } from "../../events/admin.js";
+import { pingWarnings } from "../../fleet/ping/location-list.js";
 import { FleetStatus, fleetStatus } from "../../fleet/status.js";
 import { readDirectory } from "../../lobby/directory.js";
 import { listQueues, QueueView } from "../../matchmaker/queue-stats.js";
@@ -33,10 +34,11 @@ export function readStatus(env: Env, request: v.InferOutput<typeof StatusRequest
   const maxEmptySec = observedMaxEmptySec(env);
   const nodes = nodeStatuses(env);
   const olderNode = findOlderNode(env);
+  const queues = listQueues(env);
   return {
     nodes,
     workers: workerStatuses(env, rolesOf(env)),
-    queues: listQueues(env),
+    queues,
     games: surveyGames(env).counts,
     lobbies: { public: readDirectory(env).length },
     subscriptions: subscriptionStatuses(env),
@@ -45,6 +47,7 @@ export function readStatus(env: Env, request: v.InferOutput<typeof StatusRequest
     warnings: [
       ...(olderNode === undefined ? [] : [`Calls are refused: ${standbyMessage(env.node, olderNode)}`]),
       ...fleet.warnings,
+      ...pingWarnings(env, queues),
       ...(maxEmptySec === undefined ? [] : [maxEmptySecWarning(maxEmptySec)]),
       ...nodes.flatMap(({ name, same_settings }) => (same_settings ? [] : [otherSettingsWarning(name, env.node)])),
       ...env.settings.warnings,

@@ -1,6 +1,7 @@
 import * as v from "valibot";
 import * as events from "../../events/admin.js";
 import * as fleet from "../../fleet/manager.js";
+import { LocationView, listLocations } from "../../fleet/ping/location-list.js";
 import { issueToken, TokenReply, TokenRequest } from "../../fleet/sync/tokens.js";
 import { type Activity, spendAllowance } from "../../game/allowances.js";
 import { GameView } from "../../game/game-view.js";
@@ -182,6 +183,12 @@ export const RPCS = {
     request: ForPlayer,
     reply: v.object({ queues: v.array(QueueView) }),
     handle: (env) => ({ queues: listQueues(env) }),
+  }),
+  odin_location_list: playerRpc({
+    summary: "Lists the fleet's locations, each with addresses for measuring a ticket's latencies.",
+    request: ForPlayer,
+    reply: v.object({ locations: v.array(LocationView) }),
+    handle: (env) => ({ locations: listLocations(env) }),
   }),
   odin_ticket_start: playerRpc({
     summary: "Puts a player or a party in a queue, in place of any older ticket of theirs.",
