@@ -26,7 +26,9 @@ services:
       - --app-id=42
       - --token=emulated-odin-api-token
     environment:
-      ODIN_SIGNING_KEY: ${ODIN_SIGNING_KEY:-}
+      # Once Nakama is up, the emulator asks it for its game servers' token, as an admin would.
+      EMULATOR_NAKAMA_URL: http://127.0.0.1:7350
+      EMULATOR_NAKAMA_HTTP_KEY: defaulthttpkey
     ports:
       - 127.0.0.1:7349:7349 # Nakama's gRPC API
       - 127.0.0.1:7350:7350 # Nakama's HTTP API and sockets
@@ -41,8 +43,8 @@ services:
   nakama:
     build: { context: ., target: nakama }
     pull_policy: build
-    # A game server has one address, which Nakama uses for the hand-over and players use to connect. In the emulator's
-    # network, 127.0.0.1 is right for both. That is why Nakama's ports are published above.
+    # In the emulator's network, Nakama, the game servers and the players all find each other at 127.0.0.1. That is why
+    # Nakama's ports are published above.
     network_mode: service:odin
     depends_on:
       postgres: { condition: service_healthy }

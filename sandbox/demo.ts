@@ -1,12 +1,11 @@
 import { setTimeout } from "node:timers/promises";
-import { Bot, enterGame } from "./bot.js";
+import { asAdmin, Bot, callRpc, enterGame } from "./bot.js";
 import type { Host } from "./nakama/index.js";
-import type { Emulator } from "./odin/index.js";
 
 const PATIENCE_MS = 30_000;
 
 /** Plays one duel as a game client would, and says what happens. Rejects if any step fails. */
-export async function playDuel(host: Host, odin: Emulator, say: (line: string) => void): Promise<void> {
+export async function playDuel(host: Host, say: (line: string) => void): Promise<void> {
   const bots = await Promise.all([1, 2].map(async () => (await Bot.signUp(host)).connect()));
   try {
     for (const [index, bot] of bots.entries()) {
@@ -27,11 +26,15 @@ export async function playDuel(host: Host, odin: Emulator, say: (line: string) =
     );
     say(`Player 1 resigned, and both heard that game ${ended?.game_id} is over.`);
 
-    const server = odin.server(ended?.instance_id ?? "");
-    for (const deadline = Date.now() + PATIENCE_MS; server.metadata.instance_state !== "idle"; await setTimeout(20)) {
-      if (Date.now() > deadline) throw new Error(`Server ${server.id} did not return to idle.`);
+    const serverId = ended?.instance_id;
+    const isIdle = async (): Promise<boolean> => {
+      const { servers = [] } = await callRpc(host, asAdmin(host), "odin_status", { servers: true });
+      return servers.some(({ id, state }) => id === serverId && state === "idle");
+    };
+    for (const deadline = Date.now() + PATIENCE_MS; !(await isIdle()); await setTimeout(20)) {
+      if (Date.now() > deadline) throw new Error(`Server ${serverId} did not return to idle.`);
     }
-    say(`Server ${server.id} is idle again.`);
+    say(`Server ${serverId} is idle again.`);
   } finally {
     for (const bot of bots) bot.disconnect();
   }

@@ -1,4 +1,4 @@
-import { execFileSync } from "node:child_process";
+import { execFileSync, spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
@@ -9,6 +9,7 @@ import { Client } from "@heroiclabs/nakama-js";
 import { Ajv2019 } from "ajv/dist/2019.js";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { WebSocket } from "ws";
+import { adminClient } from "../dashboard/admin-client.js";
 import { findNakama, startPostgres } from "../sandbox/nakama/index.js";
 import { reservePorts } from "../sandbox/nakama/launch/ports.js";
 import { startServer } from "../sandbox/nakama/launch/server-process.js";
@@ -71,29 +72,28 @@ async function fourPorts() {
 }
 
 /** Runs the `odin` service's command. Its four ports are enough for two servers, so it gets no more. */
-async function runEmulator(service) {
+async function runEmulator(service, nakamaPort: number) {
   const [port, published] = [await fourPorts(), await fourPorts()];
   const [, entrypoint] = stage(service.build.target).find(([instruction]) => instruction === "ENTRYPOINT");
   const [file, ...args] = [...JSON.parse(entrypoint), ...service.command.map(onLoopback)];
   args.push(`--port=${port}`, `--port-range=${published}-${published + 3}`, "--servers=2");
   const env = { PATH: process.env.PATH, ...service.environment };
-  const emulator = await startServer({ title: "The emulator", file, args, cwd: ROOT, env }, (output) =>
-    output.some((line) => line.includes("emulator ready")),
-  );
-  onTestFinished(() => emulator.end("SIGTERM"));
+  env.EMULATOR_NAKAMA_URL = env.EMULATOR_NAKAMA_URL.replace(/:7350$/, `:${nakamaPort}`);
   const moved = (text: string) => text.replace(`:${flag(service, "port")}`, `:${port}`);
   const [, check, ...checkArgs] = service.healthcheck.test.map(moved);
-  execFileSync(check, checkArgs);
+  // Compose starts Nakama once this passes, so it must not wait for the game servers, which wait for Nakama.
+  const isHealthy = () => spawnSync(check, checkArgs).status === 0;
+  const emulator = await startServer({ title: "The emulator", file, args, cwd: ROOT, env }, isHealthy);
+  onTestFinished(() => emulator.end("SIGTERM"));
   return moved;
 }
 
 /** Lays out the `nakama` image's files in a folder, and runs the service's command and health check on them. */
-async function runNakama(service) {
+async function runNakama(service, port: number) {
   const folder = mkdtempSync(join(tmpdir(), "nakama-odin-compose-"));
   onTestFinished(() => rmSync(folder, { recursive: true }));
   const postgres = await startPostgres();
   onTestFinished(() => postgres.stop());
-  const port = (await fourPorts()) + 2;
   const moved = (text: string) => onLoopback(text).replace(/(?<![\w/])\/nakama\//g, `${folder}/nakama/`);
 
   copyStage(service.build.target, folder);
@@ -135,9 +135,14 @@ async function playDuel(client: Client) {
 describe.skipIf(!nakamaBinary)("docker-compose.yml's commands, with local.yml, on real Nakama", () => {
   test("play a duel with no .env", async () => {
     const { odin, nakama } = readCompose().services;
-    const moved = await runEmulator(odin);
+    const port = (await fourPorts()) + 2;
+    const moved = await runEmulator(odin, port);
     nakama.environment.ODIN_API_URL = moved(nakama.environment.ODIN_API_URL);
-    await playDuel(await runNakama(nakama));
+    await playDuel(await runNakama(nakama, port));
+    const call = adminClient({ url: `http://127.0.0.1:${port}`, httpKey: odin.environment.EMULATOR_NAKAMA_HTTP_KEY });
+    const protocols = async () =>
+      (await call("odin_status", { servers: true })).servers.map(({ protocol }) => protocol);
+    await expect.poll(protocols, PATIENTLY).toEqual(["sync", "sync"]);
   });
 
   test("play a duel on the fleet that .env names, whatever characters its secrets hold", async () => {
@@ -145,6 +150,6 @@ describe.skipIf(!nakamaBinary)("docker-compose.yml's commands, with local.yml, o
     const ODIN_SIGNING_KEY = 'two words, "quoted" $HOME *';
     await odin.addServer({ env: { ODIN_SIGNING_KEY } });
     const dotEnv = { ODIN_API_URL: odin.url, ODIN_APP_ID: "7", ODIN_API_TOKEN: odin.token, ODIN_SIGNING_KEY };
-    await playDuel(await runNakama(readCompose(dotEnv).services.nakama));
+    await playDuel(await runNakama(readCompose(dotEnv).services.nakama, (await fourPorts()) + 2));
   });
 });

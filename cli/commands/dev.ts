@@ -8,6 +8,7 @@ export function devCommand(): Command {
     .addOption(new Option("--host <kind>", "default: nakama if it is found").choices(["nakama", "embedded"]))
     .option("--port <port>", "for clients; 0 takes a free one (default: 7350 if it is free)", port)
     .option("--servers <count>", "emulated game servers (default: 4)", numberBetween(1, 200, "whole number"))
+    .option("--capacity <games>", "games on each at once (default: 1)", numberBetween(1, 100, "whole number"))
     .option("--env <name=value...>", "more of Nakama's runtime.env", addVariable)
     .option("--copy <path...>", "other files or folders that the module reads")
     .addHelpText("after", "\nExample:\n  nakama-odin dev --servers 10 --env EVENTS_KEY=secret")

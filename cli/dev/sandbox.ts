@@ -6,7 +6,8 @@ import { findNakama, type Host, type HostKind, startHost } from "../../sandbox/n
 import { makeTempFolder } from "../../sandbox/nakama/launch/janitor.js";
 import { requireFree } from "../../sandbox/nakama/launch/ports.js";
 import { Teardown } from "../../sandbox/nakama/launch/teardown.js";
-import { type Emulator, startEmulator } from "../../sandbox/odin/index.js";
+import { type Emulator, type ServerSpec, startEmulator } from "../../sandbox/odin/index.js";
+import { exampleProgram, syncVariables } from "../../sandbox/odin/programs.js";
 import type { Settings } from "../../src/config/settings.js";
 import { messageOf } from "../../src/util/errors.js";
 import { isObject, tryParseJson } from "../../src/util/json.js";
@@ -23,6 +24,8 @@ export interface SandboxOptions {
   /** The client port; the console takes the next. Default: Nakama's usual ones if they are free. 0: any. */
   port?: number;
   servers?: number;
+  /** How many games each of them runs at once. */
+  capacity?: number;
   /** More of `runtime.env`. */
   env?: Readonly<Record<string, string>>;
   /** Other files and folders that the module reads. */
@@ -43,7 +46,7 @@ export async function runSandbox(options: SandboxOptions): Promise<never> {
   try {
     const running = await start(options, teardown);
     if (options.demo) {
-      const played = playDuel(running.host, running.odin, console.log).then(() => true);
+      const played = playDuel(running.host, console.log).then(() => true);
       if ((await Promise.race([played, interrupted])) !== true) process.exitCode = 130;
     }
     if (options.demo !== "exit" && !interruption.signal.aborted) {
@@ -75,7 +78,13 @@ async function start(options: SandboxOptions, teardown: Teardown): Promise<Runni
 
   const odin = await startEmulator();
   teardown.add(() => odin.close());
-  await addServers(odin, settings, options);
+  // The deployments exist before the module looks for them, and their programs wait for a token from it.
+  let grant: (variables: Record<string, string>) => void = () => undefined;
+  const granted = new Promise<Record<string, string>>((resolve) => {
+    grant = resolve;
+  });
+  const deployed = addServers(odin, settings, options, granted);
+  deployed.catch(() => undefined);
   console.log(`ODIN Fleet: an emulator at ${odin.url}, with ${odin.servers().length} game servers.`);
 
   const nakama = options.host === "embedded" ? undefined : findNakama();
@@ -96,16 +105,28 @@ async function start(options: SandboxOptions, teardown: Teardown): Promise<Runni
     ...(port !== 0 && { port, consolePort: port + 1 }),
   });
   teardown.add(() => host.stop());
+  grant(await syncVariables({ url: `http://${LOOPBACK}:${host.port}`, httpKey: host.httpKey }));
+  await deployed;
+  // Before the host stops, so that the servers do not complain of its absence.
+  teardown.add(() => Promise.all(odin.servers().map((server) => server.crash())));
   return { project, host, odin, env, stamps, modulesDir: modules.path };
 }
 
 /** Each deployment that odin.json scales exists in the emulator, under its own id. */
-async function addServers(odin: Emulator, { scaling }: Settings, options: SandboxOptions): Promise<void> {
-  const { servers = DEFAULT_SERVERS, env: { ODIN_SIGNING_KEY } = {} } = options;
-  const env: Record<string, string> = ODIN_SIGNING_KEY ? { ODIN_SIGNING_KEY } : {};
-  if (scaling.length === 0) await odin.addDeployment({ numInstances: servers, env });
-  for (const { deployment_id, max } of scaling)
-    await odin.addDeployment({ id: deployment_id, numInstances: Math.min(servers, max), env });
+function addServers(
+  odin: Emulator,
+  { scaling }: Settings,
+  { servers = DEFAULT_SERVERS, capacity = 1 }: SandboxOptions,
+  granted: Promise<Record<string, string>>,
+): Promise<unknown> {
+  const spec: ServerSpec = {
+    ports: ["game_port", { name: "ping_port", targetPort: 7777 }],
+    env: { GAME_CAPACITY: String(capacity) },
+    program: async (env) => exampleProgram({ ...env, ...(await granted) }),
+  };
+  const sizes = scaling.map(({ deployment_id, max }) => ({ id: deployment_id, numInstances: Math.min(servers, max) }));
+  const all = sizes.length > 0 ? sizes : [{ numInstances: servers }];
+  return Promise.all(all.map((size) => odin.addDeployment({ ...spec, ...size })));
 }
 
 /** Nakama takes the two ports below its own for gRPC. */

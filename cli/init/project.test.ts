@@ -15,7 +15,7 @@ test("init fills an empty folder, and a second run changes nothing", () => {
   const { folder, read } = projectWith({});
   initProject(folder);
   expect(JSON.parse(read("package.json")).scripts).toEqual({ build: "node build.mjs", start: "nakama-odin dev" });
-  expect(initProject(folder).filter((line) => !/^(Kept|Next|$)/.test(line))).toEqual([]);
+  expect(initProject(folder).filter((line) => !/^(Kept|Next|A game server|The walk-through|$)/.test(line))).toEqual([]);
 });
 
 test("the project's Compose file differs from the tested one only in its images and mounts", () => {

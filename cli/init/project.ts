@@ -12,6 +12,10 @@ const PACKAGE = fileURLToPath(new URL("../..", import.meta.url));
 const NEW_MANIFEST = '{\n  "private": true,\n  "type": "module"\n}\n';
 const SCRIPTS = { build: "node build.mjs", start: "nakama-odin dev" };
 const RULE_SET = "rulesets/duel.json";
+const ABOUT_SERVERS = [
+  "A game server on ODIN needs NAKAMA_URL, its own address, and a token from `npx nakama-odin token NAME`.",
+  "The walk-through is node_modules/nakama-odin-fleet/docs/production.md.",
+];
 const IN_ITS_PLACE: Readonly<Record<string, { readonly says: string; readonly unless: RegExp }>> = {
   "src/main.ts": {
     says: "Add createOdin() and odin.init() to it, as docs/library.md in the package shows.",
@@ -46,7 +50,7 @@ export function initProject(folder: string): string[] {
         "runtime.env. The steps are in node_modules/nakama-odin-fleet/docs/existing-project.md.",
       ]
     : [`Next: ${install}npm start`];
-  return [...steps.map(({ says }) => says), "", ...next];
+  return [...steps.map(({ says }) => says), "", ...next, ...ABOUT_SERVERS];
 }
 
 /** Of what exists, only package.json gains scripts. */

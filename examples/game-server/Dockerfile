@@ -5,7 +5,7 @@ FROM node:22-slim
 WORKDIR /app
 COPY game-server.cjs ./
 USER node
-# game_port and control_port
-EXPOSE 7777 8080
+# game_port
+EXPOSE 7777
 # With no shell or npm in between, SIGTERM reaches the server.
 CMD ["node", "game-server.cjs"]

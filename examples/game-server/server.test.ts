@@ -5,10 +5,12 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
 import { build } from "esbuild";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { commandProgram, exampleProgram, type ServerProgram } from "../../sandbox/odin/index.js";
-import { SIGNING_KEY, visitorsOf } from "../../test/support/game-server.js";
+import { enter, SIGNING_KEY, visitorsOf } from "../../test/support/game-server.js";
+import { blocksIn } from "../../test/support/manual.js";
 import { PATIENTLY, testEmulator } from "../../test/support/odin.js";
+import { scriptedNakama } from "../../test/support/sync-server.js";
 import { holdTimers } from "../../test/support/timers.js";
 import { relayServer } from "./server.js";
 
@@ -46,6 +48,20 @@ test("EMPTY_GRACE_SECONDS and NO_SHOW_SECONDS say when an empty game ends", asyn
   expect(() => relayServer({ EMPTY_GRACE_SECONDS: "soon" })).toThrow("EMPTY_GRACE_SECONDS must be");
 });
 
+test("with GAME_CAPACITY, each game has a relay of its own", async () => {
+  const { nakama, env } = await scriptedNakama();
+  for (const id of ["g1", "g2"]) nakama.offer(id);
+  const running = await exampleProgram({ ...env, GAME_CAPACITY: "2", GAME_SERVER_ADDR: "127.0.0.1:0" });
+  onTestFinished(() => running.stop());
+  await nakama.lastSync().toMatchObject({ capacity: 2, games: [{}, {}] });
+  const join = async (userId, gameId) => enter(running.ports.game_port, await nakama.seat(userId, gameId));
+  const [ann, bob, otherBob] = [await join("ann", "g1"), await join("bob", "g1"), await join("bob", "g2")];
+  ann.say({ type: "send", op: 1, data: "e4" });
+  await bob.hears({ type: "message", data: "e4" });
+  await otherBob.sync();
+  expect(otherBob.heard.map(({ type }) => type)).toEqual(["welcome", "roster"]);
+});
+
 test("a hundred of them run in one process", async () => {
   const { odin } = await testEmulator();
   await odin.addDeployment({ numInstances: 100 });
@@ -55,10 +71,9 @@ test("a hundred of them run in one process", async () => {
 
 /** With the SDK's source. test/installed.test.ts makes the bundle as a user does, and runs the Dockerfile's command. */
 describe("docs/game-servers.md", () => {
-  const manual = readFileSync(new URL("docs/game-servers.md", ROOT), "utf8");
-  const [sdkExample, curlCommand, runCommand, parentExample] = [...manual.matchAll(/^```\w+\n(.*?)\n```/gms)].map(
-    ([, code]) => code,
-  );
+  const page = (name: string) => readFileSync(new URL(`docs/${name}.md`, ROOT), "utf8");
+  const [sdkExample, runCommand, parentExample] = blocksIn(page("game-servers"), "js", "sh");
+  const [curlCommand] = blocksIn(page("metadata-protocol"), "sh");
   const [node, ...runArgs] = runCommand.split("\n").at(-1).split(" ");
   const withSdk = (code: string) => [
     ...["--import", "tsx", "--input-type=module", "-e"],
@@ -75,10 +90,13 @@ describe("docs/game-servers.md", () => {
   afterAll(() => rmSync(cwd, { recursive: true }));
 
   test("its SDK example plays a game", async () => {
-    const server = await serve(commandProgram(node, withSdk(sdkExample)));
-    await server.start("g1");
-    (await server.join("ann", "g1")).socket.send("checkmate");
-    await server.endsWith("red wins");
+    const { nakama, env } = await scriptedNakama();
+    nakama.offer("g1");
+    const running = await commandProgram(node, withSdk(sdkExample))(env);
+    onTestFinished(() => running.stop());
+    await nakama.lastSync().toMatchObject({ games: [{ game_id: "g1" }] });
+    (await enter(running.ports.game_port, await nakama.seat("ann", "g1"))).socket.send("checkmate");
+    await nakama.lastSync().toMatchObject({ games: [{ finish: { outcome: "red wins" } }] });
   });
 
   test("its commands run the example and end a game; SIGTERM then lets the players know", async () => {

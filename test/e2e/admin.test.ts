@@ -48,6 +48,7 @@ test("every admin RPC works from the API explorer, with the request that docs/pr
   expect(await next("odin_settings_reload")).toEqual({ queues: ["duel", "trio"], warnings: [] });
   expect(await next("odin_event_list")).toMatchObject({ deliveries: [] });
   expect(await next("odin_event_resend")).toMatchObject({ resent: 0 });
+  expect(await next("odin_fleet_token")).toEqual({ token: expect.any(String) });
   expect(await next("odin_fleet_list")).toMatchObject({ instances: [{ id }] });
   expect(await next("odin_fleet_get")).toMatchObject({ id, usable: true });
   expect(await next("odin_fleet_update")).toMatchObject({ metadata: { build: "1.4" } });

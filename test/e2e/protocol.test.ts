@@ -1,115 +1,63 @@
-import { execFileSync, spawnSync } from "node:child_process";
-import { once } from "node:events";
-import { readFileSync } from "node:fs";
-import { connect } from "node:net";
-import { createInterface } from "node:readline";
-import { fileURLToPath } from "node:url";
-import { decodeJwt, jwtVerify } from "jose";
-import { Webhook } from "standardwebhooks";
-import { describe, expect, onTestFinished, test } from "vitest";
+import { expect, test } from "vitest";
 import { commandProgram } from "../../sandbox/odin/index.js";
-import { visitorsOf } from "../support/game-server.js";
-import { scriptedServer } from "../support/scripted-server.js";
+import { syncVariables } from "../../sandbox/odin/programs.js";
+import { enterByLine, hasPython, jsonIn, PYTHON_FOLDER, shape } from "../support/protocol.js";
 import { eventually, gameIn, sharedStack } from "../support/stack.js";
 
-const page = readFileSync(new URL("../../docs/protocol.md", import.meta.url), "utf8");
-const [briefing, vectors] = [...page.matchAll(/^```json\n(.*?)\n```/gms)].map(([, text]) => JSON.parse(text));
-const folder = fileURLToPath(new URL("../../examples/python-server", import.meta.url));
-const hasPython = spawnSync("python3", ["--version"]).status === 0;
-if (!hasPython) console.warn("Skipping the Python game server: python3 was not found.");
+const [syncRequest, syncReply, admitRequest, admitReply] = jsonIn("docs/protocol.md");
 
-const stack = sharedStack({ emulator: { token: vectors.api_token } });
+const stack = sharedStack();
+const variables = () => syncVariables({ url: `http://127.0.0.1:${stack.host.port}`, httpKey: stack.host.httpKey });
 
-/** What the module sends, in the form of the page's vectors. */
-async function realOutput() {
-  const script = scriptedServer(() => 200);
-  await stack.server(script.spec);
-  const { seat_token } = await gameIn((await stack.pair())[0], "ACTIVE");
-  const [{ raw, headers }] = script.calls;
-  return {
-    ...vectors,
-    webhook_id: headers["webhook-id"],
-    webhook_timestamp: headers["webhook-timestamp"],
-    body: raw,
-    webhook_signature: headers["webhook-signature"],
-    seat_token,
-    seat_claims: decodeJwt(seat_token),
+test("the page's requests host a game, and the replies are as it shows", async () => {
+  const { NAKAMA_URL, ODIN_SERVER_TOKEN } = await variables();
+  const server = await stack.server({ program: null, ports: ["game_port"] });
+  const call = async (id, request) => {
+    const body = JSON.stringify({ ...request, address: `127.0.0.1:${server.publishedPort("game_port")}` });
+    const headers = { Authorization: `Bearer ${ODIN_SERVER_TOKEN}` };
+    return (await fetch(`${NAKAMA_URL}/v2/rpc/${id}?unwrap`, { method: "POST", headers, body })).json();
   };
-}
+  const [ann] = await stack.pair();
+  await eventually(async () => (await call("odin_server_sync", syncRequest)).games).toHaveLength(1);
+  const reply = await call("odin_server_sync", syncRequest);
+  const [[briefing], [shown]] = [reply.games, syncReply.games];
+  expect([reply, briefing, briefing.players[0]].map(shape)).toEqual([syncReply, shown, shown.players[0]].map(shape));
 
-test("the module signs as the vectors are signed, with their key, and sends what the page shows", async () => {
-  const real = await realOutput();
-  const key = Buffer.from(vectors.signing_key);
-  for (const sample of [vectors, real]) {
-    const at = new Date(Number(sample.webhook_timestamp) * 1000);
-    expect(new Webhook(key, { format: "raw" }).sign(sample.webhook_id, at, sample.body)).toBe(sample.webhook_signature);
-    expect((await jwtVerify(sample.seat_token, key, { currentDate: at })).payload).toEqual(sample.seat_claims);
-  }
-  const shape = (object) => Object.fromEntries(Object.entries(object).map(([name, value]) => [name, typeof value]));
-  const handOver = JSON.parse(real.body);
-  expect(real.seat_token.split(".")[0]).toBe(vectors.seat_token.split(".")[0]);
-  expect(shape(real.seat_claims)).toEqual(shape(vectors.seat_claims));
-  expect(shape(handOver)).toEqual({ ...shape(briefing), nakama_token: "string", heartbeat_seconds: "number" });
-  expect(shape(handOver.players[0])).toEqual(shape(briefing.players[0]));
+  await call("odin_server_sync", { ...syncRequest, games: [{ ...syncRequest.games[0], game_id: briefing.match_id }] });
+  const { seat_token } = await gameIn(ann, "ACTIVE");
+  const admitted = await call("odin_server_admit", { ...admitRequest, seat_token });
+  expect([shape(admitted), admitted.user_id]).toEqual([shape(admitReply), ann.userId]);
 });
 
-describe.skipIf(!hasPython)("the Python server", () => {
-  test("reproduces the vectors and the module's output, and refuses an expired or foreign token", async () => {
-    const code = `
-import json, sys, server
-it = json.loads(sys.stdin.buffer.read())
-key, token, now = server.default_key(it["api_token"]), it["seat_token"], int(it["webhook_timestamp"])
-signature = server.signature(key, it["webhook_id"], now, it["body"].encode())
-seats = [server.seat_claims(*args) for args in [(key, token, now), (key, token, now + 3600), ("other", token, now)]]
-print(json.dumps([key, signature, *seats]))`;
-    for (const sample of [vectors, await realOutput()]) {
-      const printed = execFileSync("python3", ["-B", "-c", code], { cwd: folder, input: JSON.stringify(sample) });
-      const { signing_key, webhook_signature, seat_claims } = sample;
-      expect(JSON.parse(String(printed))).toEqual([signing_key, webhook_signature, seat_claims, null, null]);
-    }
+test.skipIf(!hasPython)("the Python server, with the four variables alone, hosts two games at once", async () => {
+  const python = commandProgram("python3", ["-B", "server.py"], { cwd: PYTHON_FOLDER });
+  const env = { ...(await variables()), GAME_CAPACITY: "2" };
+  let running: Awaited<ReturnType<typeof python>>;
+  const server = await stack.odin.addServer({
+    ports: ["game_port"],
+    program: async ({ ODIN_PUBLIC_IP, ODIN_PUBLIC_PORT }) =>
+      (running = await python({ ...env, ODIN_PUBLIC_IP, ODIN_PUBLIC_PORT })),
   });
+  const enter = (token) => enterByLine(server.publishedPort("game_port"), token);
+  const bots = await stack.pair();
+  const games = await Promise.all(bots.map((bot) => gameIn(bot, "ACTIVE")));
+  const [other] = await stack.pair();
+  await gameIn(other, "ACTIVE");
 
-  test("hosts a game with a leaver and a newcomer, then a second that SIGTERM ends", async () => {
-    const program = commandProgram("python3", ["-B", "server.py"], { cwd: folder });
-    const server = await stack.odin.addServer({
-      program,
-      idVariable: "ODIN_SERVICE_ID",
-      env: { NAKAMA_URL: `http://127.0.0.1:${stack.host.port}` },
-    });
-    const enter = async (token) => {
-      const socket = connect(server.publishedPort("game_port"), "127.0.0.1").on("error", () => undefined);
-      onTestFinished(() => void socket.destroy());
-      const heard = [];
-      const lines = createInterface({ input: socket }).on("line", (line) => heard.push(JSON.parse(line)));
-      socket.write(`${token}\n`);
-      await Promise.race([once(lines, "line"), once(lines, "close")]);
-      return { heard, say: (line) => socket.write(`${line}\n`) };
-    };
-    const bots = await stack.pair();
-    const games = await Promise.all(bots.map((bot) => gameIn(bot, "ACTIVE")));
-    const [ann, bob] = await Promise.all(games.map(({ seat_token }) => enter(seat_token)));
-    expect(ann.heard).toMatchObject([{ type: "welcome", user_id: bots[0].userId, seed: games[0].seed }]);
-    const finish = JSON.stringify({ match_id: games[0].game_id, outcome: "forged" });
-    expect((await visitorsOf(server, "another key").post("/match/finish", finish)).status).toBe(401);
-    bob.say("e4");
-    await eventually(() => ann.heard[1]).toEqual({ type: "message", from: bots[1].userId, data: "e4" });
+  const [ann, bob] = await Promise.all(games.map(({ seat_token }) => enter(seat_token)));
+  expect(ann.heard).toMatchObject([{ type: "welcome", user_id: bots[0].userId, seed: games[0].seed }]);
+  expect((await enter(`${games[0].seat_token}x`)).heard).toEqual([]);
+  bob.say("e4");
+  await eventually(() => ann.heard[1]).toEqual({ type: "message", from: bots[1].userId, data: "e4" });
 
-    bob.say("leave");
-    await eventually(async () => (await bots[1].rpc("odin_game_get", {})).game).toBeNull();
-    expect((await enter(games[1].seat_token)).heard).toEqual([]);
-    const { userId } = await stack.player();
-    const { session_info } = await stack.admin("odin_fleet_join", { id: String(server.id), user_ids: [userId] });
-    (await enter(session_info[0].session_id)).say("resign");
-    expect(await gameIn(bots[0], "ENDED")).toMatchObject({ reason: "finished", outcome: `${userId} resigned` });
+  bob.say("leave");
+  await eventually(async () => (await bots[1].rpc("odin_game_get", {})).game).toBeNull();
+  expect((await enter(games[1].seat_token)).heard).toEqual([]);
+  const { userId } = await stack.player();
+  const seat = { id: String(server.id), game_id: games[0].game_id, user_ids: [userId] };
+  (await enter((await stack.admin("odin_fleet_join", seat)).session_info[0].session_id)).say("resign");
+  expect(await gameIn(bots[0], "ENDED")).toMatchObject({ reason: "finished", outcome: `${userId} resigned` });
 
-    const [next] = await stack.pair();
-    await gameIn(next, "ACTIVE");
-    const stopped = fetch(`${stack.odin.url}/v1/services/${server.id}/stop`, {
-      method: "POST",
-      headers: { Authorization: `Bearer ${stack.odin.token}` },
-    });
-    expect((await stopped).status).toBe(202);
-    expect(await gameIn(next, "ENDED")).toMatchObject({ outcome: "server_stopping" });
-    expect(server.metadata.instance_state).toBe("stopping");
-  });
+  await running.stop();
+  expect(await gameIn(other, "ENDED")).toMatchObject({ outcome: "server_stopping" });
 });
