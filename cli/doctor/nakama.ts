@@ -29,7 +29,8 @@ export async function askNakama(address: NakamaAddress): Promise<{ status?: Stat
   if (address.httpKey === DEFAULT_KEYS["runtime.http_key"][0]) findings.push(defaultKey("runtime.http_key", hostname));
   if (status.setup?.default_session_key) findings.push(defaultKey("session.encryption_key", hostname));
   if (status.setup?.derived_signing_key) {
-    const remedy = "A new token would then end running games. Set ODIN_SIGNING_KEY in Nakama and in the game servers.";
+    const remedy =
+      "A new token would then end running games. Set ODIN_SIGNING_KEY in Nakama, and in game servers that do not sync.";
     findings.push(warning("The signing key is derived from ODIN_API_TOKEN.", remedy));
   }
   return { status, findings };

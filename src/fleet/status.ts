@@ -154,7 +154,9 @@ export function coverageWarnings({ appId, queues }: FleetSettings, fleet: readon
 function fleetWarnings(env: FleetContext, members: readonly DeployedServer[], unreadable: number): string[] {
   const fleet = members.map(({ server }) => server);
   const warnings = coverageWarnings(env.settings, fleet);
-  warnings.push(...controlPortWarnings(env.settings.fleet, fleet));
+  // Only a sync server has a capacity, and unlike `sync` that outlasts a restart.
+  const controlled = members.filter(({ use }) => use.capacity === undefined).map(({ server }) => server);
+  warnings.push(...controlPortWarnings(env.settings.fleet, controlled));
   if (unreadable > 0) warnings.unshift(`${unreadable} entries of ODIN's list have no id, and are left out.`);
   const stuck = members.filter(
     ({ use }) => use.claim?.state === "playing" && env.now() - use.claim.since > SUSPECT_GAME,

@@ -1,6 +1,11 @@
-import { describe, expect, test } from "vitest";
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { exampleProgram } from "../../sandbox/odin/index.js";
+import { runCli } from "../support/cli.js";
 import { eventually, gameIn, sharedStack } from "../support/stack.js";
+import { syncCaller } from "../support/sync-caller.js";
 
 const stack = sharedStack();
 
@@ -52,6 +57,23 @@ describe("a server with no control port", () => {
     await eventually(warnings).toEqual([]);
     const { game_id } = await gameIn((await stack.pair())[0], "ACTIVE");
     expect(stack.guide.starts.map(({ body }) => body.match_id)).toEqual([game_id]);
+  });
+
+  test("is not named if it syncs, nor by a doctor that cannot ask Nakama", async () => {
+    const { server, sync } = await syncCaller(stack, { ports: ["game_port", "http"] });
+    await sync();
+    await eventually(async () => (await stack.stored("odin_servers"))[0].value.instance.metadata).toMatchObject({
+      instance_state: "idle",
+    });
+    expect(await warnings()).toEqual([]);
+
+    const folder = mkdtempSync(join(tmpdir(), "odin-doctor-"));
+    onTestFinished(() => rmSync(folder, { recursive: true }));
+    const { url, appId, token } = stack.odin;
+    const env = { ODIN_API_URL: url, ODIN_APP_ID: String(appId), ODIN_API_TOKEN: token };
+    const { stdout } = await runCli(["doctor", folder], env);
+    expect(stdout).toContain("1 idle");
+    expect(stdout).not.toContain(`Server ${server.id}`);
   });
 
   test("is not named if it is our SDK, reading its games from the metadata", async () => {
