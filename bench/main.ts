@@ -6,6 +6,7 @@ import { growth, idle } from "./load/growth.js";
 import { latency } from "./load/latency.js";
 import { rows } from "./load/rows.js";
 import { soak } from "./load/soak.js";
+import { sync } from "./load/sync.js";
 import { throughput } from "./load/throughput.js";
 import { lobbies } from "./lobbies.js";
 import { engine } from "./matchmaker/engine.js";
@@ -15,6 +16,7 @@ const SOAK_MINUTES = 10;
 const PARTS: Readonly<Record<string, (repeats: number) => Promise<void>>> = {
   throughput,
   latency,
+  sync,
   rows,
   production,
   idle,

@@ -4,7 +4,7 @@ import { header, percentile, row } from "../support/report.js";
 import { Site } from "../support/site.js";
 import { BARE, BY_RPC, DIRECT, planOf, type Route, STOCK } from "./routes.js";
 
-const PAIRS = 100;
+export const PAIRS = 100;
 /** Not a divisor of Nakama's interval, so that pairs meet every phase of it. */
 const SPACING_MS = 137;
 const FIRST_WAITS_MS = 300;
@@ -36,7 +36,7 @@ export async function waits(site: Site, route: Route, count: number): Promise<nu
 }
 
 /** How long it takes until all of many games that are asked for at once have their address. */
-async function placeAtOnce(site: Site): Promise<number> {
+export async function placeAtOnce(site: Site): Promise<number> {
   const bots = await site.connect(2 * PAIRS);
   const began = performance.now();
   const create = (pair: Bot[]): Promise<unknown> =>

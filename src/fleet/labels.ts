@@ -34,8 +34,11 @@ export function sparingLabels(
       written[key] = setup[key];
       return;
     }
-    // An earlier release left its claim's id and no note.
-    const isOurs = typeof before === "string" ? before.includes(noteOf(key, value)) : !isBlank(metadata.claim_id);
+    // A hand-over of an earlier release left these two, and no note.
+    const isOurs =
+      typeof before === "string"
+        ? before.includes(noteOf(key, value))
+        : "claim_id" in metadata && "user_ids" in metadata;
     const isAskedFor = [...queues.values()].some(({ servers }) => servers?.terms.some(({ path }) => path[0] === key));
     const isChosen = setup[key] !== DEFAULTS[key];
     // A server with no control port can only read a chosen value here.

@@ -102,7 +102,9 @@ const CALLS: Readonly<Record<Duty, (env: FleetContext, order: CallOrder) => Call
     const status = before.autoscaling && (before.autoscaling.status ?? "preparing");
     const isOurs = status === "allocated" && (order.allocation === "asked" || order.allocation === "held");
     if (!isOurs && status !== "preparing") return {};
-    const after = send(env, order, "ready") ?? (isOurs ? patchAndRead(env, ref) : undefined);
+    const refusal = send(env, order, "ready");
+    if (refusal && refusal.status !== 409) return again(refusal);
+    const after = isOurs ? patchAndRead(env, ref) : undefined;
     if (after instanceof OdinError) return again(after);
     // ODIN does not promise a way back from `allocated`. If there is none, the server is replaced.
     const failure = after?.autoscaling?.status === "allocated" ? send(env, order, "shutdown") : undefined;

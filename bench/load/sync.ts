@@ -1,0 +1,82 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { header, percentile, row } from "../support/report.js";
+import { Site } from "../support/site.js";
+import { SyncFleet } from "../support/sync-fleet.js";
+import { PAIRS, pairsOf, placeAtOnce, served, waits } from "./latency.js";
+import { BARE, BY_RPC, planOf } from "./routes.js";
+
+/** Longer than the longest time between two calls, so that every server has heard of its period. */
+const SETTLING_MS = 35_000;
+const WATCHED_MS = 60_000;
+const REUSES = 20;
+const LIST_LAG_MS = 10_000;
+
+function withFleet<Result>(servers: number, work: (site: Site, fleet: SyncFleet) => Promise<Result>): Promise<Result> {
+  return Site.use(planOf(BY_RPC, 0), (site) => SyncFleet.use(site, servers, (fleet) => work(site, fleet)));
+}
+
+async function revisions(site: Site): Promise<number> {
+  const [{ sum } = {}] = await site.sql(
+    "select sum((value->>'revision')::int) from storage where collection in ('odin_claims', 'odin_servers')",
+  );
+  return Number(sum);
+}
+
+async function idleRow(site: Site, fleet: SyncFleet, servers: number): Promise<(string | number)[]> {
+  await sleep(SETTLING_MS);
+  await site.sql("analyze");
+  const [written, calls, before] = [await revisions(site), fleet.calls, site.cpu()];
+  await sleep(WATCHED_MS);
+  const { nakama, postgres } = site.cpu(before);
+  const share = (ms: number): string => ((100 * ms) / WATCHED_MS).toFixed(1);
+  const rate = ((fleet.calls - calls) * 1000) / WATCHED_MS;
+  return [servers, rate.toFixed(0), share(nakama), share(postgres), (await revisions(site)) - written];
+}
+
+/** One server plays games back to back: from its finish until the players who were waiting hold its address. */
+async function reuse(site: Site, fleet: SyncFleet): Promise<number[]> {
+  site.odin.listLagMs = LIST_LAG_MS;
+  const times: number[] = [];
+  let running: string | undefined;
+  for (const pair of pairsOf(await site.connect(2 * (REUSES + 1)))) {
+    const user_ids = pair.map((bot) => bot.userId);
+    const { game_id } = await site.admin("odin_fleet_create", { max_players: 2, user_ids });
+    await sleep(300);
+    const began = performance.now();
+    if (running) fleet.finish(running);
+    await served(BY_RPC, pair);
+    if (running) times.push(performance.now() - began);
+    running = game_id;
+  }
+  return times;
+}
+
+export async function sync(): Promise<void> {
+  const baseline = percentile(await Site.use(planOf(BARE, 0), (site) => waits(site, BARE, PAIRS)), 0.95);
+  console.log(`\nBare Nakama, from the completing ticket to the match: p95 ${baseline.toFixed(0)} ms.`);
+  header(
+    "Idle sync servers",
+    "Calls a second",
+    "Nakama, % of a core",
+    "PostgreSQL, %",
+    "Writes of servers and claims",
+    "Then a duel: p50, ms",
+    "p95, ms",
+    "p95 against the baseline",
+    `${PAIRS} games at once, ms`,
+  );
+  for (const servers of [2 * PAIRS, 1000]) {
+    await withFleet(servers, async (site, fleet) => {
+      const idle = await idleRow(site, fleet, servers);
+      const times = await waits(site, BY_RPC, PAIRS);
+      const p95 = percentile(times, 0.95);
+      const atOnce = await placeAtOnce(site);
+      row(...idle, percentile(times, 0.5).toFixed(0), p95.toFixed(0), (p95 / baseline).toFixed(2), atOnce.toFixed(0));
+    });
+  }
+  const times = await withFleet(1, reuse);
+  const [p50, p95] = [0.5, 0.95].map((share) => percentile(times, share).toFixed(0));
+  console.log(
+    `\nFrom a finish to the next game's address, with ODIN's list 10 s behind: p50 ${p50} ms, p95 ${p95} ms.`,
+  );
+}
