@@ -36,6 +36,8 @@ function live(kind: ServerKind, fate: WriteFate, at: number) {
 
 const CASES = [
   ...SERVER_KINDS.map((kind) => [kind, "crash_after"] as const),
+  ["sync", "crash_after"] as const,
+  ["sync", "lost_reply"] as const,
   ["guide", "crash_before"] as const,
   ["sdk", "lost_reply"] as const,
 ];

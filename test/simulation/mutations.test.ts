@@ -10,6 +10,8 @@ import { NODES, type Scenario } from "./world/scenario.js";
 const MOST_SEEDS = 100;
 
 const TWO_NODES = NODES.slice(0, 2);
+const SYNC: Partial<Scenario> = { servers: ["sync", "sync_multi"], autoscaler: undefined, pace: 150 };
+const AUTOSCALER = { minInstances: 2, maxInstances: 4, bufferSize: 2, healthEnabled: false };
 
 /** `scenario` makes a rare race likelier, to save time. */
 const MUTATIONS: (Edit & { promise: Violation["promise"]; name: string; scenario?: Partial<Scenario> })[] = [
@@ -146,6 +148,52 @@ const MUTATIONS: (Edit & { promise: Violation["promise"]; name: string; scenario
     safeguard: "redact-token",
     value: (call) => partsOfCall(call).receiver,
     scenario: { faults: ["odin_error"] },
+  },
+  {
+    promise: 2,
+    name: "a second boot_id takes the address of a server that is calling",
+    safeguard: "boot-conflict",
+    scenario: { ...SYNC, faults: ["server_restarts", "stale_boot_id"] },
+  },
+  {
+    promise: 9,
+    name: "any boot_id speaks for a server",
+    safeguard: "boot-id",
+    value: "sync !== undefined",
+    scenario: { ...SYNC, faults: ["stolen_boot_id"] },
+  },
+  {
+    promise: 9,
+    name: "a revoked token is accepted",
+    safeguard: "token-check",
+    scenario: { ...SYNC, faults: ["token_revoked"] },
+  },
+  {
+    promise: 9,
+    name: "a server admits the players of another",
+    safeguard: "admit-own-game",
+    scenario: { ...SYNC, faults: [] },
+  },
+  {
+    promise: 2,
+    name: "a late call ends the games that it lacks",
+    safeguard: "late-sync",
+    value: (call) => `report ? ${call.getText()} : takeGameAway(env, tx, game, "heartbeat_lost")`,
+    scenario: { ...SYNC, faults: ["sync_repeated"] },
+  },
+  {
+    promise: 7,
+    name: "scaling takes a server that has a game in a slot",
+    safeguard: "slots-hold-server",
+    value: (old) => `false && ${old.getText()}`,
+    scenario: { ...SYNC, faults: [] },
+  },
+  {
+    promise: 7,
+    name: "a game starts before ODIN's autoscaler has heard of it",
+    safeguard: "allocate-first",
+    value: "true",
+    scenario: { ...SYNC, autoscaler: AUTOSCALER, faults: ["slow_network"] },
   },
 ];
 

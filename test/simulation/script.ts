@@ -8,8 +8,16 @@ export const PROMPT: RequestFate = { there: 5, back: 5 };
 export const playerOf = (world: World, index: number) => [...world.players.values()][index];
 export const create = (world: World, index = 0): string =>
   world.admin("odin_fleet_create", { max_players: 1, user_ids: [playerOf(world, index).id] }).value.game_id;
+export const gameOf = (world: World, id: string) => world.referee.ledger.games.get(id);
 export const until = (world: World, isDone: () => unknown) =>
   expect(world.clock.runUntil(() => Boolean(isDone()), 60_000) || world.clock.isStopped).toBe(true);
+
+/** Creates a game, and waits until it runs. */
+export function start(world: World, index = 0): string {
+  const id = create(world, index);
+  until(world, () => gameOf(world, id).state !== "PLACING");
+  return id;
+}
 
 /** The contents of a player's notifications of one kind. */
 export const heardBy = (world: World, index: number, kind: "ticket" | "game" | "lobby") =>

@@ -2,7 +2,7 @@ import { writeFileSync } from "node:fs";
 import { beforeAll, describe, expect, test } from "vitest";
 import { requireKept, runSeed } from "./run.js";
 import { buildCore, type Core } from "./world/core.js";
-import { FAULTS, NODE_FAULTS } from "./world/faults.js";
+import { ALL_FAULTS } from "./world/faults.js";
 
 const { SIM_SEED, SIM_SEEDS = process.env.TEST_ALL ? "200" : "20", SIM_TRACE } = process.env;
 const SEEDS_PER_TEST = 20;
@@ -48,7 +48,7 @@ describe.skipIf(SIM_SEED)("under faults", () => {
     const outcomes = `COMPLETED cancelled declined acceptance_timed_out timed_out disconnected party_changed
       duplicate_player no_capacity fleet_unavailable finished abandoned deleted expired heartbeat_lost server_stopped
       server_restarted server_gone MATCHMAKING_DATA_UPDATED ROSTER_CHANGED`.split(/\s+/);
-    expect([...FAULTS, ...NODE_FAULTS, ...outcomes].filter((name) => !seen.has(name))).toEqual([]);
+    expect([...ALL_FAULTS, ...outcomes].filter((name) => !seen.has(name))).toEqual([]);
   });
 
   test("a seed replays to the same trace, and another seed does not", () => {

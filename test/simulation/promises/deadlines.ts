@@ -27,6 +27,8 @@ export function checkDeadlines({ referee, clock, faults, storage, scenario }: Wo
   }
   for (const { game_id, state, deadline, players, backfill } of referee.ledger.liveGames) {
     if (isLate(deadline)) referee.fail(4, `Game ${game_id} is still ${state} after its deadline.`);
+    if (isLate(referee.syncs.silenceDeadline(game_id), 2 * LATENESS))
+      referee.fail(4, `Game ${game_id} goes on, long after its server stopped calling.`);
     if (isLate(backfill?.deadline)) referee.fail(6, `The backfill request of game ${game_id} has not expired.`);
     // Seats wait for the first heartbeat after an outage, which may take until the heartbeat's own timeout.
     if (state === "ACTIVE" && players.some(({ until }) => isLate(until)))
@@ -45,8 +47,9 @@ export function checkDeadlines({ referee, clock, faults, storage, scenario }: Wo
       referee.fail(8, `The job ${value.kind} ${key} is held up by others.`);
   }
   for (const serverId of storage.rows("odin_claims").keys()) {
-    const claim = referee.ledger.useOf(serverId)?.claim;
-    if (claim?.state === "handing_over" && !referee.begunJobs.has(claim.claim_id) && isLate(claim.since))
+    const { claim, allocation } = referee.ledger.useOf(serverId) ?? {};
+    // With ODIN's autoscaler, a hand-over waits for `allocate`.
+    if (claim?.state === "handing_over" && !allocation && !referee.begunJobs.has(claim.claim_id) && isLate(claim.since))
       referee.fail(8, `The hand-over to server ${serverId} found no job runner.`);
   }
 }

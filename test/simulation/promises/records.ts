@@ -12,8 +12,9 @@ const PRESENCE_QUERY_TIME = 3000;
 export function checkClaims({ referee, odin, clock }: World, { games, uses }: Commit): void {
   const { ledger } = referee;
   for (const { game_id, claim } of ledger.liveGames) {
-    const held = claim && ledger.useOf(claim.server_id)?.claim;
-    if (claim && !(held?.claim_id === claim.claim_id && "game_id" in held && held.game_id === game_id))
+    const use = claim && ledger.useOf(claim.server_id);
+    const held = [use?.claim, ...(use?.sync?.slots ?? [])].find((it) => it?.claim_id === claim?.claim_id);
+    if (claim && !(held && "game_id" in held && held.game_id === game_id))
       referee.fail(1, `Game ${game_id} counts on server ${claim.server_id}, whose claim is not its own.`);
   }
   for (const { key, before, after } of uses) {
@@ -22,7 +23,10 @@ export function checkClaims({ referee, odin, clock }: World, { games, uses }: Co
       referee.unprovenClaims.add(key);
       if (claim.state === "handing_over" && before?.draining) referee.fail(5, `Draining server ${key} got a game.`);
     }
-    if (!old || claim || old.state === "starting") continue;
+    const isNew = ({ claim_id }: { claim_id: string }) => !before?.sync?.slots.some((it) => it.claim_id === claim_id);
+    if (after.sync?.slots.some(isNew) && (before?.draining || before?.sync?.is_stopping))
+      referee.fail(5, `Server ${key} got a game while draining or stopping.`);
+    if (!old || claim || old.state === "starting" || old.state === "readying") continue;
     // The longest allowed time of a game is the one stored deadline that ends a claim with no word from ODIN.
     const game = "game_id" in old ? ledger.games.get(old.game_id) : undefined;
     if (game?.reason !== "expired" && referee.unprovenClaims.has(key))
@@ -31,7 +35,7 @@ export function checkClaims({ referee, odin, clock }: World, { games, uses }: Co
   for (const { key, before, after } of games) {
     const machine = odin.machines.get(after.claim?.server_id ?? "");
     if (before?.state === after.state || !machine) continue;
-    if (/^(finished|server_)/.test(after.reason ?? "") && machine.program?.game?.id === key)
+    if (/^(finished|server_)/.test(after.reason ?? "") && !machine.isSync && machine.program?.gameIds.includes(key))
       referee.fail(2, `Game ${key} was ended as ${after.reason}, while server ${machine.id} is running it.`);
     if (after.reason === "expired" && clock.now < (before?.deadline ?? 0)) referee.fail(2, `${key} expired early.`);
     if (after.state === "ACTIVE" && machine.kind !== "portless" && !referee.taken.has(`${machine.id} ${key}`))

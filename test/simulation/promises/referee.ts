@@ -4,13 +4,15 @@ import type { Result, Task } from "../world/node.js";
 import { type Machine, ODIN_URL } from "../world/odin.js";
 import type { Change } from "../world/storage.js";
 import type { World } from "../world/world.js";
+import { Allocations } from "./allocations.js";
 import { checkDeadlines } from "./deadlines.js";
 import { isLiveTicket, Ledger, usersOf } from "./ledger.js";
 import { News } from "./news.js";
 import { checkClaims, checkOutcomes, checkPlayers } from "./records.js";
+import { Syncs } from "./syncs.js";
 
 export const PROMISES = {
-  1: "a server is claimed by one game at a time",
+  1: "a server, or a slot of one, is claimed by one game at a time",
   2: "a claim ends only on evidence newer than the claim",
   3: "one live ticket, one game from one wait, no party split",
   4: "every ticket and game ends in an outcome that is stored, then told",
@@ -44,6 +46,8 @@ export class Referee {
   violation: Violation | undefined;
   readonly ledger: Ledger;
   readonly news: News;
+  readonly syncs: Syncs;
+  readonly allocations: Allocations;
   /** Servers for which no write has reached ODIN since they were claimed. */
   readonly unprovenClaims = new Set<string>();
   /** `<server> <game>` for each game that a server took. */
@@ -68,6 +72,8 @@ export class Referee {
   constructor(private readonly world: World) {
     this.ledger = new Ledger(world.storage);
     this.news = new News(world);
+    this.syncs = new Syncs(world);
+    this.allocations = new Allocations(world);
   }
 
   fail(promise: Violation["promise"], message: string): void {
@@ -93,9 +99,11 @@ export class Referee {
     const { world } = this;
     for (const { collection, key, after } of changes) {
       if (after && holdsUndefined(after)) this.fail(5, `Nakama would store a null in ${collection}/${key}.`);
+      if (after)
+        this.checkServerSecrets(`${collection}/${key}`, world.storage.rows(collection).get(key)?.version ?? "");
       if (!/^odin_(tickets|games|claims|errands|scaling)/.test(collection) || !after) continue;
-      const { status, state, reason, status_reason, claim, kind, args, growth, game_id } = after;
-      const gist = { status, state, reason: reason ?? status_reason, game_id, claim, kind, growth };
+      const { status, state, reason, status_reason, claim, kind, args, growth, game_id, sync, allocation } = after;
+      const gist = { status, state, reason: reason ?? status_reason, game_id, claim, kind, growth, sync, allocation };
       world.note(
         () =>
           `${task.node} ${task.name}: ${collection}/${key} ${JSON.stringify(kind === "callback" ? gist : { ...gist, args })}`,
@@ -107,9 +115,12 @@ export class Referee {
     checkPlayers(world, commit, task);
     checkOutcomes(world, commit, changes);
     this.news.onCommit(commit);
+    this.syncs.onCommit(commit, task);
+    this.allocations.onCommit(commit);
   }
 
-  onHttp(task: Task, url: string): void {
+  onHttp(task: Task, url: string, body: string): void {
+    this.checkServerSecrets(`A request to ${url}`, body);
     const mayWait = task.for === "admin" || /^(courier|watcher)/.test(task.name);
     if (!mayWait) this.fail(8, `${task.name} waits for ${url}.`);
     const { clock, scenario } = this.world;
@@ -124,19 +135,24 @@ export class Referee {
     this.unprovenClaims.delete(serverId);
   }
 
-  onGameTaken({ id, program }: Machine, gameId: string): void {
+  onGameTaken({ id, program, isSync }: Machine, gameId: string): void {
     this.taken.add(`${id} ${gameId}`);
-    const other = this.ledger.liveGames.find(({ game_id }) => game_id === program?.game?.id && game_id !== gameId);
+    if (isSync) return;
+    const other = this.ledger.liveGames.find(({ game_id }) => program?.gameIds.includes(game_id) && game_id !== gameId);
     if (other?.state === "ACTIVE" && other.claim?.server_id === id)
       this.fail(1, `Server ${id} was given game ${gameId} in the middle of game ${other.game_id}.`);
   }
 
   /** ODIN carries out one of the module's orders. */
-  onPower({ id, program, status }: Machine, verb: string): void {
+  onPower({ id, program, status, isSync }: Machine, verb: string): void {
     const { odin, scenario } = this.world;
     const game = this.ledger.liveGames.find(({ claim }) => claim?.server_id === id);
-    if (verb !== "start" && game) this.fail(7, `Server ${id} was told to ${verb} under game ${game.game_id}.`);
-    if (verb === "stop" && program?.game && !this.dueStops.has(id) && !this.deleting.includes(id))
+    if (verb !== "start" && game && status !== "stopped")
+      this.fail(7, `Server ${id} was told to ${verb} under game ${game.game_id}.`);
+    const isScaling = verb !== "restart" && !this.dueStops.has(id) && !this.deleting.includes(id);
+    if (isScaling && odin.autoscaler) this.fail(7, `Scaling told server ${id} to ${verb}, against ODIN's autoscaler.`);
+    // A sync server may still list a game that it has lost.
+    if (verb === "stop" && isScaling && !isSync && program?.gameIds.length)
       this.fail(7, `Scaling stopped server ${id}, which is occupied.`);
     if (verb === "stop") this.dueStops.delete(id);
     const running = odin.present.filter((it) => it.status !== "stopped").length;
@@ -145,6 +161,7 @@ export class Referee {
   }
 
   onResize(from: number, to: number): void {
+    if (this.world.odin.autoscaler) this.fail(7, "numInstances was set, against ODIN's autoscaler.");
     if (to < from) this.fail(7, `numInstances was lowered from ${from} to ${to}.`);
     if (to > from && to > (this.world.scenario.scaling?.max ?? 0)) this.fail(7, `numInstances ${to} passes max.`);
   }
@@ -157,6 +174,11 @@ export class Referee {
       this.deleting.splice(this.deleting.lastIndexOf(id), 1);
     if (result.error === undefined && this.world.odin.machines.get(id)?.status === "running") this.dueStops.add(id);
     return result;
+  }
+
+  onAdmission({ id }: Machine, userId: string, { game_id, user_id }: JsonObject): void {
+    if (user_id !== userId || this.ledger.games.get(String(game_id))?.claim?.server_id !== id)
+      this.fail(9, `Server ${id} admitted ${userId} to game ${game_id}, which is not its own.`);
   }
 
   onCallback(game: GameReport): void {
@@ -174,7 +196,7 @@ export class Referee {
     if (kind !== "server" || error)
       this.world.note(() => `${userId ?? kind} ${id} ${JSON.stringify(request)} -> ${text.slice(0, 110)}`);
     const mayHoldSeats = id === "odin_fleet_join" ? Object(request.user_ids) : [userId];
-    this.checkSecrets(`The reply to ${id}`, text, mayHoldSeats);
+    if (id !== "odin_fleet_token" || error) this.checkSecrets(`The reply to ${id}`, text, mayHoldSeats);
     if (id === "odin_ticket_get" && error?.startsWith("not_found")) {
       const ticket = this.ledger.tickets.get(String(request.ticket_id));
       if (usersOf(ticket).includes(userId ?? "") && this.world.clock.now < (ticket?.expires_at ?? Infinity))
@@ -244,6 +266,12 @@ export class Referee {
     const stored = this.ledger.games.get(String(game_id));
     if (!stored || stored.revision < Number(revision) || (stored.revision === revision && stored.state !== state))
       this.fail(promise, `Game ${game_id} was said to be ${state}, and is stored as ${stored?.state}.`);
+  }
+
+  /** A sync server's `boot_id` and token are neither stored nor sent anywhere. */
+  private checkServerSecrets(where: string, text: string): void {
+    const [found] = /SECRET-boot|server-token:[^}]*odin_server_token/.exec(text) ?? [];
+    if (found) this.fail(9, `${where} holds ${found}.`);
   }
 
   private checkSecrets(where: string, text: string, mayHoldSeatsOf: readonly (string | undefined)[] = []): void {

@@ -1,7 +1,10 @@
+import type { SyncRequest } from "../../../src/game/sync/requests.js";
 import type { StorageWrite } from "../../../src/nakama/host.js";
 import type { Reply, Request } from "./network.js";
 import type { NakamaNode, Task } from "./node.js";
 import { API_TOKEN } from "./odin.js";
+import { sendResultAgain, sendStaleCall, useStolenBootId } from "./sync-faults.js";
+import type { SyncServer } from "./sync-server.js";
 import type { World } from "./world.js";
 
 export const FAULTS = [
@@ -29,7 +32,22 @@ export const FAULTS = [
 ] as const;
 /** Only for seeds with several nodes. */
 export const NODE_FAULTS = ["long_death", "pause", "pause_mid_step"] as const;
-export type Fault = (typeof FAULTS | typeof NODE_FAULTS)[number];
+/** Only for seeds with sync servers. */
+export const SYNC_FAULTS = [
+  "sync_lost",
+  "sync_repeated",
+  "sync_late",
+  "result_twice",
+  "stale_boot_id",
+  "stolen_boot_id",
+  "token_revoked",
+  "server_moves",
+  "server_stops",
+] as const;
+/** Only for seeds with ODIN's autoscaler. */
+export const AUTOSCALER_FAULTS = ["ready_removed", "allocated_elsewhere", "status_reset"] as const;
+export const ALL_FAULTS = [...FAULTS, ...NODE_FAULTS, ...SYNC_FAULTS, ...AUTOSCALER_FAULTS];
+export type Fault = (typeof ALL_FAULTS)[number];
 export type Step = "before_storage" | "after_read" | "after_http";
 
 /** Another node must have taken a lost node's work by then. */
@@ -46,7 +64,15 @@ export interface RequestFate {
   landsLate?: number;
 }
 
-/** Decides what goes wrong, and when. A scripted test replaces `fateOfWrite` or `fateOfRequest`, or sets the fields. */
+export interface SyncFate {
+  there: number;
+  back: number;
+  lost?: "request" | "reply";
+  /** A copy of the request arrives this much later. */
+  repeatedAfter?: number;
+}
+
+/** Decides what goes wrong, and when. A scripted test replaces a `fateOf…`, or sets the fields. */
 export class Faults {
   active = new Set<Fault>();
   readonly counts = new Map<Fault, number>();
@@ -58,6 +84,8 @@ export class Faults {
   /** The last blow, from which a take-over is timed. A node that is away for long is no excuse after it has gone. */
   shakenAt = 0;
   cacheLostAt = 0;
+  /** When any fault last struck. */
+  struckAt = 0;
 
   constructor(private readonly world: World) {}
 
@@ -110,6 +138,9 @@ export class Faults {
       random.pick(nodes).crash(random.between(12_000, 22_000));
     if (this.hits("pause", 0.01)) random.pick(nodes).pause(this.pauseTime());
 
+    this.strikeSyncServers();
+    this.strikeAutoscaler();
+    if (odin.present.length === 0) return;
     const machine = random.pick(odin.present);
     const { program } = machine;
     if (!program) return;
@@ -122,6 +153,50 @@ export class Faults {
       odin.numInstances--;
     }
   }
+
+  private strikeSyncServers(): void {
+    const { world } = this;
+    const { random, odin, tokens } = world;
+    if (this.hits("stale_boot_id", 0.15)) sendStaleCall(world);
+    const servers = odin.syncServers;
+    if (servers.length === 0) return;
+    const server = random.pick(servers);
+    if (this.hits("server_stops", 0.03)) server.stop();
+    else if (this.hits("server_moves", 0.02)) {
+      server.machine.port++;
+      server.machine.boot(random.pick(["running", "starting"] as const));
+    } else if (this.hits("result_twice", 0.2)) sendResultAgain(world, server);
+    else if (this.hits("stolen_boot_id", 0.15)) useStolenBootId(world, server, random.pick(servers));
+    else if (this.hits("token_revoked", 0.015)) tokens.replace(() => random.between(100, 9000));
+  }
+
+  private strikeAutoscaler(): void {
+    const { random, odin } = this.world;
+    const { autoscaler } = odin;
+    if (!autoscaler) return;
+    for (const machine of odin.present) {
+      const hasRestarted = !machine.program && /ready|allocated/.test(machine.autoscalingStatus);
+      if (hasRestarted && this.hits("status_reset", 0.2)) machine.mark("preparing");
+    }
+    if (autoscaler.ready.length === 0) return;
+    const machine = random.pick(autoscaler.ready);
+    if (this.hits("ready_removed", 0.04)) autoscaler.remove(machine);
+    else if (this.hits("allocated_elsewhere", 0.05)) autoscaler.allocateElsewhere(machine, random.between(500, 9000));
+  }
+
+  fateOfSync = (_server: SyncServer, _request: SyncRequest): SyncFate => {
+    const { random } = this.world;
+    const later = () => random.between(1, random.pick([300, 3000, 12_000]));
+    return {
+      there: this.hits("sync_late", 0.08) ? later() : random.between(1, 15),
+      back: random.between(1, 15),
+      lost: this.hits("sync_lost", 0.15) ? random.pick(["request", "reply"] as const) : undefined,
+      repeatedAfter: this.hits("sync_repeated", 0.1) ? later() : undefined,
+    };
+  };
+
+  /** A load balancer that is slow to notice a dead node. */
+  nodeForSync = (): NakamaNode => this.world.random.pick(this.world.nodes);
 
   /** Whether a write of a change notice, or of its wake-up signal, misses the cache with nothing to show for it. */
   losesHint = (): boolean => this.hits("every_hint_lost", 1) || this.hits("some_hints_lost", 0.1);
@@ -182,6 +257,7 @@ export class Faults {
 
   private hits(fault: Fault, probability: number): boolean {
     if (!this.active.has(fault) || !this.world.random.chance(probability)) return false;
+    this.struckAt = this.world.clock.now;
     this.counts.set(fault, (this.counts.get(fault) ?? 0) + 1);
     return true;
   }

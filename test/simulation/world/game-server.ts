@@ -2,6 +2,7 @@ import type { JsonObject } from "../../../src/util/json.js";
 import type { Reply } from "./network.js";
 import type { Caller } from "./node.js";
 import type { Machine } from "./odin.js";
+import type { SyncKind } from "./sync-server.js";
 import type { World } from "./world.js";
 
 /**
@@ -11,7 +12,7 @@ import type { World } from "./world.js";
  * - `portless`: has no control port, and polls its metadata.
  */
 export const SERVER_KINDS = ["guide", "replacing", "sdk", "portless"] as const;
-export type ServerKind = (typeof SERVER_KINDS)[number];
+export type ServerKind = (typeof SERVER_KINDS)[number] | SyncKind;
 
 const IDLE = { instance_state: "idle", match_id: "", user_ids: [] };
 
@@ -34,6 +35,10 @@ export class GameServer {
   ) {
     this.report({ ...IDLE, ...(machine.kind === "sdk" && { boot_id: world.random.uuid() }) });
     if (machine.kind === "portless") this.poll();
+  }
+
+  get gameIds(): string[] {
+    return this.game ? [this.game.id] : [];
   }
 
   answer(route: string, body: JsonObject): Reply {

@@ -33,6 +33,8 @@ export function httpRequest(world: World, request: Request, timeout: number): Ht
   if (isSilent) throw new Error(clock.wait(deadline - clock.now) ? "context deadline exceeded" : "connection reset");
   clock.wait(back);
   if (lost === "reply") throw new Error("connection reset");
+  const [, allocated] = /(\d+)\/autoscaling\/allocate$/.exec(request.url) ?? [];
+  if (allocated && reply.code === 204) world.referee.allocations.onAcknowledged(allocated);
   const headers = reply.retryAfter ? { "Retry-After": [String(reply.retryAfter)] } : {};
   return { code: reply.code, headers, body: reply.body ? JSON.stringify(reply.body) : "" };
 }

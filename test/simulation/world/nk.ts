@@ -98,7 +98,7 @@ export function createNk(process: Process, vm: Pick<Vm, "task">): Nakama {
     fileRead: () => world.configText,
     httpRequest: (url, method, _headers, body, timeout) => {
       alive();
-      referee.onHttp(vm.task, url);
+      referee.onHttp(vm.task, url, body ?? "");
       const request = { url, method, body: body === undefined ? {} : JSON.parse(body) };
       return handBack("after_http", httpRequest(world, request, timeout));
     },
@@ -141,7 +141,10 @@ export function createNk(process: Process, vm: Pick<Vm, "task">): Nakama {
     authenticateTokenGenerate: (userId, _name, _expiry, vars) => ({
       token: `server-token:${JSON.stringify({ userId, vars })}`,
     }),
-    jwtGenerate: (_algorithm, _key, claims) => `seat-token:${claims.sub}`,
+    jwtGenerate: (_algorithm, key, claims) => {
+      const signed = `seat-token:${claims.sub}.${bytes(JSON.stringify(claims)).toString("base64url")}`;
+      return `${signed}.${createHmac("sha256", key).update(signed).digest("base64url")}`;
+    },
     hmacSha256Hash: (input, key) => new Uint8Array(createHmac("sha256", key).update(input).digest()).buffer,
     base64Encode: (input) => bytes(input).toString("base64"),
     base16Encode: (input) => bytes(input).toString("hex"),

@@ -1,6 +1,8 @@
 import type { JsonObject } from "../../../src/util/json.js";
+import { Autoscaler, type AutoscalerSettings, type AutoscalingStatus } from "./autoscaler.js";
 import { GameServer, type ServerKind } from "./game-server.js";
 import type { Reply, Request } from "./network.js";
+import { CAPACITIES, isSyncKind, SyncServer } from "./sync-server.js";
 import type { World } from "./world.js";
 
 export const ODIN_URL = "http://odin.invalid/api";
@@ -12,7 +14,15 @@ export const DEPLOYMENT_ID = 1;
 export class Machine {
   status: "running" | "starting" | "stopped" | "gone" = "starting";
   metadata: JsonObject = {};
-  program: GameServer | undefined;
+  program: GameServer | SyncServer | undefined;
+  startedAt = 0;
+  /** Its node, and its published game port, which a restart may change. */
+  host: string;
+  port = 27_777;
+  /** Counts only while ODIN's autoscaler is on. */
+  autoscalingStatus: AutoscalingStatus = "preparing";
+  /** When the autoscaler last had a heartbeat for it, or when its initial delay ends. */
+  healthAt = 0;
   /** Until an order to stop is carried out. */
   isStopping = false;
   private boots = 0;
@@ -22,7 +32,21 @@ export class Machine {
     private readonly world: World,
     readonly id: string,
     readonly kind: ServerKind,
-  ) {}
+  ) {
+    this.host = `server-${id}.invalid`;
+  }
+
+  get isSync(): boolean {
+    return isSyncKind(this.kind);
+  }
+
+  get capacity(): number {
+    return isSyncKind(this.kind) ? CAPACITIES[this.kind] : 1;
+  }
+
+  get address(): string {
+    return `${this.host}:${this.port}`;
+  }
 
   /** The record as it was `lag` ago. */
   record(lag = 0): object | undefined {
@@ -31,6 +55,12 @@ export class Machine {
 
   write(metadata: JsonObject): void {
     this.metadata = metadata;
+    this.publish();
+  }
+
+  mark(status: AutoscalingStatus): void {
+    this.autoscalingStatus = status;
+    this.world.note(() => `the autoscaler has server ${this.id} as ${status}`);
     this.publish();
   }
 
@@ -52,18 +82,25 @@ export class Machine {
     step(() => {
       this.status = "running";
       this.publish();
-      step(() => {
-        this.program = new GameServer(this.world, this);
-      });
+      step(() => this.launch());
     });
   }
 
+  private launch(): void {
+    const { world } = this;
+    this.startedAt = world.clock.now;
+    this.program = this.isSync ? new SyncServer(world, this, this.capacity) : new GameServer(world, this);
+    if (this.program instanceof SyncServer) world.odin.syncRuns.push(this.program);
+  }
+
   private publish(): void {
-    const port = (name: string, targetPort: number) => ({
+    const settings = this.world.odin.autoscaler?.settings;
+    const hasControlPort = this.kind !== "portless" && !this.isSync;
+    const port = (name: string, targetPort: number, published: number) => ({
       name,
       protocol: "tcp",
       targetPort,
-      publishedPort: this.status === "running" ? 20_000 + targetPort : null,
+      publishedPort: this.status === "running" ? published : null,
     });
     const record = {
       id: Number(this.id),
@@ -71,8 +108,11 @@ export class Machine {
       status: this.status,
       isHealthy: this.status === "running",
       isStopped: this.status === "stopped",
-      node: { address: `server-${this.id}.invalid` },
-      ports: [port("game_port", 7777), ...(this.kind === "portless" ? [] : [port("control_port", 8080)])],
+      node: { address: this.host },
+      ports: [port("game_port", 7777, this.port), ...(hasControlPort ? [port("control_port", 8080, 28_080)] : [])],
+      autoscaling: settings
+        ? { enabled: true, healthEnabled: settings.healthEnabled, status: this.autoscalingStatus }
+        : { enabled: false, healthEnabled: null, status: null },
       location: { city: "limburg", country: "de", continent: "europe" },
       env: { PASSWORD: { key: "PASSWORD", value: "SECRET-env" } },
       metadata: this.metadata,
@@ -84,12 +124,24 @@ export class Machine {
 /** ODIN Fleet with one deployment. Reads of servers lag, writes answer with the truth, and orders take effect later. */
 export class OdinModel {
   readonly machines = new Map<string, Machine>();
+  /** Every run of a sync server that there has been. */
+  readonly syncRuns: SyncServer[] = [];
+  autoscaler: Autoscaler | undefined;
   numInstances = 0;
 
   constructor(private readonly world: World) {}
 
   get present(): Machine[] {
     return [...this.machines.values()].filter(({ status }) => status !== "gone");
+  }
+
+  get syncServers(): SyncServer[] {
+    return this.syncRuns.filter((run) => run.machine.program === run);
+  }
+
+  turnAutoscalerOn(settings: AutoscalerSettings): void {
+    this.autoscaler = new Autoscaler(this.world, settings);
+    for (const machine of this.present) machine.mark("preparing");
   }
 
   add(kind: ServerKind): void {
@@ -111,14 +163,17 @@ export class OdinModel {
     if (path === `/v1/app-location-settings/${DEPLOYMENT_ID}`) {
       if (method === "put" && faults.isOverPlan) return { code: 402, body: { message: "Upgrade your plan." } };
       if (method === "put") this.resize(Number(body.numInstances), scenario.servers);
-      return { code: 200, body: { name: "main", numInstances: this.numInstances, autoScalerEnabled: false } };
+      const autoscaling = this.autoscaler?.record ?? { enabled: false };
+      return { code: 200, body: { name: "main", status: "ready", numInstances: this.numInstances, autoscaling } };
     }
-    const [, id = "", verb] = /\/services\/(\d+)(?:\/(\w+))?$/.exec(path) ?? [];
+    const [, id = "", isAutoscaling, verb] = /\/services\/(\d+)(\/autoscaling)?(?:\/(\w+))?$/.exec(path) ?? [];
     const machine = this.machines.get(id);
-    if (verb !== undefined) this.world.referee.onOdinWrite(id);
+    if (verb !== undefined && verb !== "health") this.world.referee.onOdinWrite(id);
     const record = machine?.record(verb === undefined ? faults.lag() : 0);
     if (!machine || !record) return { code: 404, body: { message: "Not found." } };
     if (verb === undefined) return { code: 200, body: record };
+    if (isAutoscaling)
+      return this.autoscaler?.answer(machine, verb) ?? { code: 409, body: { message: "Not autoscaled." } };
     if (verb !== "metadata") return this.order(machine, verb);
     machine.write({ ...machine.metadata, ...Object(body.metadata) });
     return { code: 200, body: machine.record() };
@@ -127,7 +182,8 @@ export class OdinModel {
   /** A request to a game server's control port. */
   forward({ url, body }: Request): Reply {
     const [, id = "", route = ""] = /^http:\/\/server-(\d+)\.invalid:28080(.*)$/.exec(url) ?? [];
-    return this.machines.get(id)?.program?.answer(route, body) ?? "refuse";
+    const program = this.machines.get(id)?.program;
+    return program instanceof GameServer ? program.answer(route, body) : "refuse";
   }
 
   private order(machine: Machine, verb: string): Reply {

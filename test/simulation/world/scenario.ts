@@ -1,5 +1,6 @@
 import type { FleetConfig } from "../../../src/fleet/settings.js";
-import { FAULTS, type Fault, NODE_FAULTS } from "./faults.js";
+import type { AutoscalerSettings } from "./autoscaler.js";
+import { AUTOSCALER_FAULTS, FAULTS, type Fault, NODE_FAULTS, SYNC_FAULTS } from "./faults.js";
 import { SERVER_KINDS, type ServerKind } from "./game-server.js";
 import { DEPLOYMENT_ID } from "./odin.js";
 import { Random } from "./random.js";
@@ -23,11 +24,15 @@ export interface Scenario {
   /** In place of the usual ones. */
   queues?: object;
   scaling?: { buffer: number; min: number; max: number; cool_down_seconds: number };
+  /** ODIN's own, which is off unless given. */
+  autoscaler?: AutoscalerSettings;
   /** Game servers do nothing by chance: nobody leaves, and no backfill is asked for. */
   isScripted?: boolean;
 }
 
 export const NODES = ["nakama1", "nakama2", "nakama3"];
+
+const MOSTLY_SYNC = [...SERVER_KINDS, ...Array.from({ length: 4 }, () => ["sync", "sync_multi"] as const).flat()];
 
 const teams = (minPlayers: number, maxPlayers: number) => ({
   rule_set: { ruleLanguageVersion: "1.0", teams: ["red", "blue"].map((name) => ({ name, minPlayers, maxPlayers })) },
@@ -65,7 +70,10 @@ export function configOf({ fleet, queues = QUEUES, scaling }: Scenario) {
 export function scenarioOf(seed: number): Scenario {
   const random = new Random(~seed);
   const share = random.pick([0.15, 0.35, 0.6]);
-  const servers = Array.from({ length: random.between(2, 6) }, () => random.pick(SERVER_KINDS));
+  const hasSync = seed % 2 === 0;
+  const isAutoscaled = seed % 5 === 0 || seed % 10 === 4;
+  const kinds: readonly ServerKind[] = hasSync ? MOSTLY_SYNC : SERVER_KINDS;
+  const servers = Array.from({ length: random.between(2, 6) }, () => random.pick(kinds));
   const scaling = {
     buffer: random.between(0, 2),
     min: random.between(0, 1),
@@ -76,7 +84,17 @@ export function scenarioOf(seed: number): Scenario {
   const faults = [
     ...FAULTS.filter((fault) => random.chance(fault === "slow_storage" ? 0.7 : share)),
     ...NODE_FAULTS.filter(() => nodes.length > 1 && random.chance(0.5)),
+    ...SYNC_FAULTS.filter(() => hasSync && random.chance(Math.max(share, 0.35))),
+    ...AUTOSCALER_FAULTS.filter(() => isAutoscaled && random.chance(0.5)),
   ];
+  const autoscaler = {
+    minInstances: random.between(1, servers.length),
+    maxInstances: servers.length + random.between(0, 2),
+    bufferSize: random.between(1, 3),
+    healthEnabled: random.chance(0.5),
+  };
+  // A lower limit leaves no room for each server's heartbeats.
+  const limits = isAutoscaled && autoscaler.healthEnabled ? [15] : [2, 4, 10];
   return {
     seed,
     nodes,
@@ -90,9 +108,10 @@ export function scenarioOf(seed: number): Scenario {
     fleet: {
       restart_after_failures: random.chance(0.3) ? random.between(1, 2) : undefined,
       max_game_seconds: random.chance(0.1) ? 5 : undefined,
-      api_requests_per_second: random.chance(0.2) ? random.pick([2, 4, 10]) : undefined,
+      api_requests_per_second: random.chance(0.2) ? random.pick(limits) : undefined,
     },
     scaling: random.chance(0.5) ? scaling : undefined,
+    autoscaler: isAutoscaled ? autoscaler : undefined,
   };
 }
 

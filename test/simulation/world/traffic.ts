@@ -64,12 +64,24 @@ const drain: Action = (world) => {
     world.clock.after(world.random.between(100, 5000), () => world.admin("odin_fleet_drain", { id, drain: false }));
 };
 
+/** A player brings the last seat token that they were sent to any sync server. */
+const knock: Action = ({ random, odin, referee, faults }, player) => {
+  const seat_token = player.heard.findLast(({ content }) => content.seat_token)?.content.seat_token;
+  if (!seat_token || odin.syncServers.length === 0) return;
+  const { bootId, address, caller, machine } = random.pick(odin.syncServers);
+  const { value } = faults
+    .nodeForSync()
+    .rpc("server", caller, "odin_server_admit", { boot_id: bootId, address, seat_token });
+  if (value) referee.onAdmission(machine, player.id, value);
+};
+
 const WEIGHTED: [number, Action][] = [
   [24, startTicket],
   [14, addStockTicket],
   [6, queueAsParty],
   [3, matchNatively],
   [3, pry],
+  [4, knock],
   [3, (_world, player) => player.rpc("odin_ticket_get")],
   [3, (_world, player) => player.rpc("odin_game_get")],
   [3, (_world, player) => player.rpc("odin_game_leave")],

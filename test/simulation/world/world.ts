@@ -9,6 +9,8 @@ import { Player } from "./player.js";
 import { Random } from "./random.js";
 import { configOf, type Scenario } from "./scenario.js";
 import { Storage } from "./storage.js";
+import { isSyncKind } from "./sync-server.js";
+import { Tokens } from "./tokens.js";
 import { act } from "./traffic.js";
 
 const PLAYERS = 14;
@@ -22,6 +24,7 @@ export class World {
   readonly storage = new Storage();
   readonly faults = new Faults(this);
   readonly odin = new OdinModel(this);
+  readonly tokens = new Tokens(this);
   readonly referee = new Referee(this);
   readonly random: Random;
   readonly nodes: NakamaNode[];
@@ -46,9 +49,11 @@ export class World {
       const id = this.random.uuid();
       this.players.set(id, new Player(this, id, this.random.pick(this.nodes)));
     }
+    if (scenario.autoscaler) this.odin.turnAutoscalerOn(scenario.autoscaler);
     for (const kind of scenario.servers) this.odin.add(kind);
     this.odin.numInstances = scenario.servers.length;
     for (const node of this.nodes) node.start();
+    if (scenario.servers.some(isSyncKind)) this.tokens.issue();
     this.run(4500);
   }
 
