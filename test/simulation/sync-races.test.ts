@@ -1,0 +1,39 @@
+import { beforeAll, expect, test } from "vitest";
+import { create, gameOf, PROMPT, start, until } from "./script.js";
+import { withSync } from "./sync-script.js";
+import { buildCore, type Core } from "./world/core.js";
+
+/** Rare orders of events with sync servers, each played by hand. */
+
+let core: Core;
+beforeAll(async () => {
+  core = await buildCore();
+});
+
+test("a server that is back from a silence keeps its next game through one lost call", () => {
+  withSync(core, {}, (world, server) => {
+    server.hangsUntil = world.clock.now + 12_000;
+    world.run(10_000);
+    const id = create(world);
+    until(world, () => server.gameIds.length > 0);
+    until(world, () => gameOf(world, id).state === "ACTIVE");
+    world.faults.fateOfSync = () => ({ ...PROMPT, lost: "request" });
+    world.run(2000);
+    world.faults.fateOfSync = () => PROMPT;
+    world.run(3000);
+    expect(gameOf(world, id).state).toBe("ACTIVE");
+  });
+});
+
+test("a dead server's game ends on time, however often its record changes", () => {
+  withSync(core, {}, (world, server) => {
+    const id = start(world);
+    server.machine.halt("running");
+    for (let count = 0; count < 30; count++) {
+      world.admin("odin_fleet_drain", { id: "1", drain: count % 2 === 0 });
+      world.run(250);
+    }
+    expect(gameOf(world, id).reason).toBe("heartbeat_lost");
+    server.machine.boot();
+  });
+});
