@@ -37,3 +37,21 @@ test("a dead server's game ends on time, however often its record changes", () =
     server.machine.boot();
   });
 });
+
+test("a late call from a server's old address does not end its games while the list goes back in time", () => {
+  withSync(core, {}, (world, old) => {
+    const { machine } = old;
+    const before = machine.record();
+    machine.port++;
+    machine.boot();
+    until(world, () => world.admin("odin_fleet_get", { id: "1" }).value.usable);
+    const id = start(world);
+    const { record } = machine;
+    machine.record = () => before;
+    world.run(2500);
+    expect(old.send(old.request).error).toMatch(/^conflict/);
+    machine.record = record;
+    world.run(9000);
+    expect(gameOf(world, id).state).toBe("ACTIVE");
+  });
+});

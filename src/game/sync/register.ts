@@ -30,8 +30,10 @@ export function register(
   if (claim?.state === "starting" && claim.is_restart && env.now() < claim.since + RESTART_TIME)
     return new Refusal("conflict", `server ${id} is being restarted. Call again.`);
   const hasLeft = sync?.silent_since !== undefined || (sync?.is_stopping && sync.slots.length === 0);
+  // A list can go back in time, so another address does not prove that the run which has games is over.
+  const isHeld = sync && !hasLeft && (sync.address === address || sync.slots.some(({ state }) => state === "playing"));
   // safeguard(boot-conflict): whoever has the token must not take the games of a server that is still calling.
-  if (sync?.address === address && !hasLeft) {
+  if (isHeld) {
     const now = env.now();
     const isNoted = now - (sync.contested_at ?? 0) < (env.settings.fleet.heartbeat_timeout_seconds * SECOND) / 3;
     if (!isNoted) changeSync(env, tx, id, { contested_at: now });
