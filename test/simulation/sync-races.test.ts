@@ -1,6 +1,6 @@
 import { beforeAll, expect, test } from "vitest";
 import { create, gameOf, PROMPT, start, until } from "./script.js";
-import { withSync } from "./sync-script.js";
+import { serverOf, withSync } from "./sync-script.js";
 import { buildCore, type Core } from "./world/core.js";
 
 /** Rare orders of events with sync servers, each played by hand. */
@@ -55,3 +55,24 @@ test("a late call from a server's old address does not end its games while the l
     expect(gameOf(world, id).state).toBe("ACTIVE");
   });
 });
+
+test.each(["gone", "stopped"] as const)(
+  "a new server at the address of one that is %s is known by its own id once the list has caught up",
+  (status) => {
+    withSync(core, {}, (world, old) => {
+      const { odin, faults } = world;
+      old.stop();
+      old.machine.boot = () => old.machine.halt("stopped");
+      until(world, () => old.machine.status === "stopped");
+      old.machine.halt(status);
+      faults.odinRefusal = () => ({ code: 503 });
+      odin.add("sync");
+      odin.machines.get("2").host = old.machine.host;
+      world.run(4000);
+      faults.odinRefusal = () => undefined;
+      world.run(15_000);
+      const id = start(world);
+      expect(serverOf(world, "2").gameIds).toEqual([id]);
+    });
+  },
+);

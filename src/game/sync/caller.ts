@@ -31,7 +31,9 @@ export function identifyCaller(
   tx.prefetch(claims, [remembered]);
   tx.prefetch(serverTokens, [holder?.name]);
   requireValidToken(tx, holder);
-  if (remembered !== undefined && isKnownAs(remembered)) return { id: remembered, address, boot, isKnown: true };
+  // One that counts as silent is looked up again, since its address may have gone to another server.
+  if (remembered !== undefined && isKnownAs(remembered) && getUse(tx, remembered).sync?.silent_since === undefined)
+    return { id: remembered, address, boot, isKnown: true };
   const id = findServerAt(env, address);
   return { id, address, boot, isKnown: isKnownAs(id) };
 }

@@ -2,6 +2,7 @@ import { isAllocated, type ServerUse } from "../../fleet/claim.js";
 import { changeSync, getUse, release } from "../../fleet/claims.js";
 import { restartSyncServer, setAside } from "../../fleet/reclaim.js";
 import type { Server } from "../../fleet/server.js";
+import { addressOf } from "../../fleet/sync/addresses.js";
 import { LONGEST_PERIOD } from "../../fleet/sync/pacer.js";
 import { type GameSlot, SHORTEST_PERIOD, type SyncState } from "../../fleet/sync/state.js";
 import type { FleetView } from "../../fleet/view.js";
@@ -59,7 +60,12 @@ export class SyncMonitor {
     const soon = Math.min(this.nextLooks.get(id) ?? Infinity, this.env.now() + LATENESS);
     this.lookAt(id, sync && (sync.silent_since === undefined ? soon : Infinity));
     const times = sync
-      ? [sync.set_aside_until, this.replaceAt(id, use), ...sync.slots.map((it) => this.deadlineOf(use, it))]
+      ? [
+          this.hasLostAddress(id, sync) ? this.env.now() : undefined,
+          sync.set_aside_until,
+          this.replaceAt(id, use),
+          ...sync.slots.map((it) => this.deadlineOf(use, it)),
+        ]
       : [];
     const first = Math.min(...times.map((time) => time ?? Infinity));
     this.deadlines.set(id, first === Infinity ? undefined : first);
@@ -124,6 +130,13 @@ export class SyncMonitor {
     return Math.max(since, sync?.awake_at ?? 0, available) + SHORTEST_PERIOD + seconds * SECOND;
   }
 
+  /** While the list lagged, the caller may have been taken for the server that had its address before. */
+  private hasLostAddress(id: string, { address, slots, silent_since }: SyncState): boolean {
+    if (slots.length > 0 || silent_since !== undefined) return false;
+    const server = this.fleet.servers.get(id);
+    return !server || server.power === "stopped" || addressOf(server) !== address;
+  }
+
   /** When a server that runs and is of no use is given to ODIN's autoscaler to replace, or restarted. */
   private replaceAt(id: string, { claim, draining, failures, sync }: ServerUse): Millis | undefined {
     const { restart_after_failures = Infinity, start_timeout_seconds } = this.env.settings.fleet;
@@ -140,6 +153,7 @@ export class SyncMonitor {
     const { env } = this;
     const now = env.now();
     const use = getUse(tx, server_id);
+    if (use.sync && this.hasLostAddress(server_id, use.sync)) changeSync(env, tx, server_id, { silent_since: now });
     if (now >= (this.replaceAt(server_id, use) ?? Infinity)) {
       if (this.fleet.servers.get(server_id)?.autoscaling) changeSync(env, tx, server_id, { is_stopping: true });
       else {
