@@ -241,7 +241,8 @@ function nextSlots(
     case "release":
       return freed(use.failures);
     case "set_aside":
-      return freed(use.failures + (event.isAtFault ? 1 : 0));
+      // Games that it lets down together count once, or its capacity would set how long it is kept out.
+      return freed(use.failures + (event.isAtFault && sync.set_aside_until === undefined ? 1 : 0));
     default:
       return undefined;
   }

@@ -76,3 +76,15 @@ test.each(["gone", "stopped"] as const)(
     });
   },
 );
+
+test("a server that misses several offers at once has failed once", () => {
+  withSync(core, { servers: ["sync_multi"] }, (world, server) => {
+    server.refusesUntil = world.clock.now + 1500;
+    const games = [0, 1, 2].map((index) => create(world, index));
+    until(world, () => world.referee.ledger.useOf("1").sync.set_aside_until);
+    world.run(300);
+    expect(world.referee.ledger.useOf("1").failures).toBe(1);
+    world.run(2000);
+    expect(server.gameIds).toEqual(games);
+  });
+});
