@@ -1,6 +1,6 @@
 import { beforeAll, expect, test } from "vitest";
 import { create, gameOf, PROMPT, start, until } from "./script.js";
-import { serverOf, withSync } from "./sync-script.js";
+import { endOf, serverOf, withSync } from "./sync-script.js";
 import { buildCore, type Core } from "./world/core.js";
 
 /** Rare orders of events with sync servers, each played by hand. */
@@ -86,5 +86,21 @@ test("a server that misses several offers at once has failed once", () => {
     expect(world.referee.ledger.useOf("1").failures).toBe(1);
     world.run(2000);
     expect(server.gameIds).toEqual(games);
+  });
+});
+
+test("instance_state is written though the list uses all that a low limit on requests spares", () => {
+  withSync(core, { servers: ["sync", "sync"], fleet: { api_requests_per_second: 2 } }, (world, ...servers) => {
+    const id = start(world);
+    until(
+      world,
+      () =>
+        servers
+          .map(({ machine }) => machine.metadata.instance_state)
+          .sort()
+          .join() === "idle,occupied",
+    );
+    for (const server of servers) server.finish(id);
+    expect(endOf(world, id)).toBe("finished");
   });
 });

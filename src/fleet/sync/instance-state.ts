@@ -1,10 +1,11 @@
 import type { Steps } from "../../runtime/jobs/job.js";
+import type { JsonObject } from "../../util/json.js";
 import { type Millis, SECOND } from "../../util/time.js";
 import type { ServerUse } from "../claim.js";
 import { claims } from "../claims.js";
 import type { FleetContext } from "../context.js";
 import { OdinClient } from "../odin/client.js";
-import { attempt, OdinError } from "../odin/errors.js";
+import { attempt, HeldBack, OdinError } from "../odin/errors.js";
 import { type Server, stateOf } from "../server.js";
 import type { SyncState } from "./state.js";
 
@@ -13,6 +14,7 @@ import type { SyncState } from "./state.js";
 export const STATE_REPORT = "state_report";
 /** For this long our last write is believed, and after that ODIN's list. */
 export const REPORT_TRUST: Millis = 15 * SECOND;
+const URGENT_PERIOD_SECONDS = 5;
 
 type StateOrder = { server_id: string; instance_state: string; claim_id: string } | null;
 
@@ -58,10 +60,18 @@ export function stateSteps(env: FleetContext): Steps<{ server_id: string }, Stat
       const note = (state: string): void => env.cache.put(`reported_state:${server_id}`, state, REPORT_TRUST / SECOND);
       // A write that fails may have landed all the same.
       note("");
-      const reply = attempt(() => OdinClient.forRefresh(env).patchMetadata(server_id, { instance_state, claim_id }));
+      const reply = write(env, server_id, { instance_state, claim_id });
       if (!(reply instanceof OdinError)) note(instance_state);
       return null;
     },
     conclude: () => undefined,
   };
+}
+
+/** Reports yield to games. Under a low limit the list takes all that is left, so now and then one does not yield. */
+function write(env: FleetContext, serverId: string, metadata: JsonObject): unknown {
+  const reply = attempt(() => OdinClient.forRefresh(env).patchMetadata(serverId, metadata));
+  if (!(reply instanceof HeldBack) || env.cache.number("state_report_urgent")) return reply;
+  env.cache.put("state_report_urgent", 1, URGENT_PERIOD_SECONDS);
+  return attempt(() => OdinClient.forWorker(env).patchMetadata(serverId, metadata));
 }
