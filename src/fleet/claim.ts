@@ -155,9 +155,14 @@ export function nextUse(use: ServerUse, event: UseEvent, now: Millis): ServerUse
         failures: event.after === "good_game" ? 0 : use.failures,
         started: event.after === "stop" ? false : use.started,
         ...(event.after === "ready" && { readied_at: now }),
-        ...(event.after === "stop" && { sync: undefined, allocation: undefined }),
+        ...(event.after === "stop" && { sync: syncAfterStop(use, now), allocation: undefined }),
       };
   }
+}
+
+/** ODIN's autoscaler may replace a deleted server under its id, where our old `idle` would pass for the new one's. */
+function syncAfterStop({ claim, sync }: ServerUse, now: Millis): SyncState | undefined {
+  return sync && claim?.state === "stopping" && claim.is_deleted ? { ...sync, silent_since: now } : undefined;
 }
 
 function nextServerState(

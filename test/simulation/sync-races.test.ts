@@ -104,3 +104,18 @@ test("instance_state is written though the list uses all that a low limit on req
     expect(endOf(world, id)).toBe("finished");
   });
 });
+
+test("a deleted server's replacement under the same id gets no game before it has called", () => {
+  const autoscaler = { minInstances: 1, maxInstances: 1, bufferSize: 1, healthEnabled: false };
+  withSync(core, { autoscaler, fleet: { placement_timeout_seconds: 30 } }, (world, { machine }) => {
+    until(world, () => machine.autoscalingStatus === "ready");
+    world.odin.autoscaler.keepsId = () => true;
+    world.faults.fateOfSync = () => ({ ...PROMPT, lost: "request" });
+    world.admin("odin_fleet_delete", { id: "1" });
+    const id = create(world);
+    world.run(15_000);
+    expect(gameOf(world, id).state).toBe("PLACING");
+    world.faults.fateOfSync = () => PROMPT;
+    until(world, () => gameOf(world, id).state === "ACTIVE");
+  });
+});
