@@ -80,6 +80,9 @@ export const NEVER_USED: ServerUse = { claim: null, released_at: 0, failures: 0,
 
 export type ClaimPurpose = { state: "handing_over"; game_id: string } | { state: "starting" | "stopping" | "readying" };
 
+/** A game that went well and a new server's first `ready` clear the failures. After a stop we no longer expect it up. */
+export type ReleaseCause = "good_game" | "stop" | "ready" | "first_ready";
+
 /** What can happen to a claim that holds. */
 export type ClaimEvent =
   | { type: "play"; game_id: string; player_count: number; boot_id: string | undefined }
@@ -90,8 +93,7 @@ export type ClaimEvent =
   | { type: "miss"; isMissing: boolean }
   | { type: "set_aside"; game_id: string; reason: string; isAtFault: boolean }
   | { type: "start"; isRestart: boolean }
-  /** `after`: a game that went well clears the failures, and a stop means that we no longer expect the server up. */
-  | { type: "release"; after?: "good_game" | "stop" | "ready" };
+  | { type: "release"; after?: ReleaseCause };
 
 export type SyncChange = Partial<Omit<SyncState, "slots" | "boot" | "address">>;
 
@@ -155,6 +157,7 @@ export function nextUse(use: ServerUse, event: UseEvent, now: Millis): ServerUse
         failures: event.after === "good_game" ? 0 : use.failures,
         started: event.after === "stop" ? false : use.started,
         ...(event.after === "ready" && { readied_at: now }),
+        ...(event.after === "first_ready" && { readied_at: now, failures: 0 }),
         ...(event.after === "stop" && { sync: syncAfterStop(use, now), allocation: undefined }),
       };
   }

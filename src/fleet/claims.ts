@@ -2,7 +2,7 @@ import type { Collection } from "../runtime/storage/collection.js";
 import type { Transaction } from "../runtime/storage/transaction.js";
 import { ALLOCATOR } from "../runtime/workers/names.js";
 import { isoTime, SECOND } from "../util/time.js";
-import type { ClaimEvent, ClaimPurpose, SyncChange, UseEvent } from "./claim.js";
+import type { ClaimEvent, ClaimPurpose, ReleaseCause, SyncChange, UseEvent } from "./claim.js";
 import { type Claim, type ClaimRef, hasId, NEVER_USED, nextUse, type ServerUse, slotsOf } from "./claim.js";
 import type { FleetContext } from "./context.js";
 import { emitUseChange } from "./events.js";
@@ -73,11 +73,6 @@ export function tryClaim(
   return applyToUse(env, tx, serverId, { type: "claim", claim_id, purpose }) && { server_id: serverId, claim_id };
 }
 
-export function release(
-  env: FleetContext,
-  tx: Transaction,
-  ref: ClaimRef,
-  after?: "good_game" | "stop" | "ready",
-): void {
+export function release(env: FleetContext, tx: Transaction, ref: ClaimRef, after?: ReleaseCause): void {
   applyToClaim(env, tx, ref, { type: "release", after });
 }

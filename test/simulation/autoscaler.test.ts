@@ -116,3 +116,39 @@ test("our scaling stands aside, and says so", () => {
     expect(world.admin("odin_status").value.scaling[0].note).toMatch(/autoscaler/);
   });
 });
+
+/** Fails three hand-overs in a row, after which the module no longer vouches for the server. */
+function failThrice(world: World, machine: Machine): void {
+  machine.program.refusesUntil = Infinity;
+  create(world);
+  until(world, () => world.referee.ledger.useOf("1").failures >= 3);
+  machine.program.refusesUntil = 0;
+}
+
+test("a server that failed often gets heartbeats again while it runs a game", () => {
+  autoscaled({ autoscaler: { ...ONE, healthEnabled: true }, gameTime: [30_000, 30_000] }, (world, machine) => {
+    world.odin.autoscaler.settings.healthEnabled = false;
+    failThrice(world, machine);
+    until(world, () => world.referee.ledger.useOf("1").claim?.state === "playing");
+    const [{ game_id }] = world.referee.ledger.liveGames;
+    world.odin.autoscaler.settings.healthEnabled = true;
+    machine.healthAt = world.clock.now;
+    machine.mark("allocated");
+    until(world, () => gameOf(world, game_id).state === "ENDED");
+    expect(gameOf(world, game_id).reason).toBe("finished");
+  });
+});
+
+test("the replacement of a server that failed often gets heartbeats, though it has the same id", () => {
+  const fleet = { placement_timeout_seconds: 8 };
+  autoscaled({ autoscaler: { ...ONE, healthEnabled: true }, fleet }, (world, machine) => {
+    world.odin.autoscaler.keepsId = () => true;
+    failThrice(world, machine);
+    const failed = machine.program;
+    failed.refusesUntil = Infinity;
+    until(world, () => machine.program && machine.program !== failed);
+    const replacement = machine.program;
+    world.run(40_000);
+    expect(machine.program === replacement).toBe(true);
+  });
+});

@@ -33,6 +33,8 @@ interface CallReport {
   /** Why its waiting games have to go elsewhere. */
   refusal?: string;
   retry_after?: Millis;
+  /** It was `preparing`, and so is a new server or a new run of one. */
+  is_new?: boolean;
 }
 type CallResult = Omit<CallReport, "order">;
 
@@ -58,13 +60,13 @@ export function autoscalerSteps(
     run: (order) => order && { order, ...CALLS[order.duty](env, order) },
     conclude: (tx, { server_id, failures = 0 }, report) => {
       if (!report) return undefined;
-      const { order, allocation, refusal, retry_after } = report;
+      const { order, allocation, refusal, retry_after, is_new } = report;
       if (refusal !== undefined) withdrawGames(tx, server_id, refusal);
       if (retry_after !== undefined) return { args: { server_id, failures: failures + 1 }, delay: retry_after };
       const { claim_id } = order;
       if (claim_id !== undefined) {
         if (!getClaim(tx, { server_id, claim_id })) return undefined;
-        release(env, tx, { server_id, claim_id }, "ready");
+        release(env, tx, { server_id, claim_id }, is_new ? "first_ready" : "ready");
       } else if (getUse(tx, server_id).sync?.boot !== order.boot) return undefined;
       applyToUse(env, tx, server_id, { type: "allocate", allocation });
       return undefined;
@@ -108,7 +110,7 @@ const CALLS: Readonly<Record<Duty, (env: FleetContext, order: CallOrder) => Call
     if (after instanceof OdinError) return again(after);
     // ODIN does not promise a way back from `allocated`. If there is none, the server is replaced.
     const failure = after?.autoscaling?.status === "allocated" ? send(env, order, "shutdown") : undefined;
-    return failure ? again(failure) : {};
+    return failure ? again(failure) : { is_new: status === "preparing" };
   },
 
   shutdown(env, order): CallResult {

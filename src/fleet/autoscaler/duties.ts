@@ -38,6 +38,7 @@ export function isAlive(server: Server, { claim, failures, sync }: ServerUse): b
   const status = server.autoscaling?.status;
   if (server.power === "stopped" || status === "shutdown" || status === "unhealthy") return false;
   if (sync) return sync.silent_since === undefined;
+  if (claim?.state === "playing") return true;
   const state = stateOf(server);
   return failures < MOST_FAILURES && (claim !== null || state === "idle" || state === "occupied");
 }
