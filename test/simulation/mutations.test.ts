@@ -2,9 +2,11 @@ import { expect, test } from "vitest";
 import { OdinClient } from "../../src/fleet/odin/client.js";
 import type { Violation } from "./promises/referee.js";
 import { runSeed } from "./run.js";
-import { buildCore } from "./world/core.js";
+import { create, gameOf, PROMPT, start, until } from "./script.js";
+import { buildCore, type Core } from "./world/core.js";
 import { applyEdit, type Edit, partsOfCall, rightOf } from "./world/safeguards.js";
-import { NODES, type Scenario } from "./world/scenario.js";
+import { NODES, type Scenario, scripted } from "./world/scenario.js";
+import { World } from "./world/world.js";
 
 /** Most are caught by the first few seeds. A search, unlike a fixed seed, survives changes to the module. */
 const MOST_SEEDS = 100;
@@ -183,13 +185,6 @@ const MUTATIONS: (Edit & { promise: Violation["promise"]; name: string; scenario
   },
   {
     promise: 7,
-    name: "scaling takes a server that has a game in a slot",
-    safeguard: "slots-hold-server",
-    value: (old) => `false && ${old.getText()}`,
-    scenario: { ...SYNC, faults: [] },
-  },
-  {
-    promise: 7,
     name: "a game starts before ODIN's autoscaler has heard of it",
     safeguard: "allocate-first",
     value: "true",
@@ -208,4 +203,84 @@ test.each(MUTATIONS)("promise $promise is seen to break when $name", async ({ pr
   for (let seed = 1; seed <= MOST_SEEDS && !broken.has(promise); seed++)
     broken.add(runSeed(core, seed, undefined, scenario).referee.violation?.promise);
   expect([...broken]).toContain(promise);
+});
+
+/** Seeds hardly ever meet the races that these are for. Each script says whether harm was done. */
+const SCRIPTED: (Edit & { name: string; isHarmed: (core: Core) => boolean })[] = [
+  {
+    name: "scaling claims a server whose slot another allocator has just taken",
+    safeguard: "slots-hold-server",
+    value: (old) => `false && ${old.getText()}`,
+    isHarmed(core) {
+      const scaling = { buffer: 0, min: 0, max: 1, cool_down_seconds: 5 };
+      const world = new World(core, scripted({ servers: ["sync_multi"], scaling }));
+      const { faults, storage, referee, clock } = world;
+      let isTaken = false;
+      faults.fateOfWrite = (writes) => {
+        const write = writes.find(({ value }) => Object(value.claim).state === "stopping");
+        const use = referee.ledger.useOf("1");
+        if (!write || isTaken) return undefined;
+        const slots = [{ claim_id: "other", game_id: "other", since: clock.now, state: "offered", player_count: 0 }];
+        storage.update([{ ...write, value: { ...use, sync: { ...use.sync, slots } } }], []);
+        isTaken = true;
+        return undefined;
+      };
+      until(world, () => isTaken);
+      return referee.ledger.useOf("1").claim !== null;
+    },
+  },
+  {
+    name: "a game goes to a free slot of a server that ODIN's autoscaler is removing",
+    safeguard: "autoscaler-status",
+    value: "undefined",
+    isHarmed(core) {
+      const autoscaler = { ...AUTOSCALER, minInstances: 1, maxInstances: 1 };
+      const world = new World(core, scripted({ servers: ["sync_multi"], gameTime: [9000, 9000], autoscaler }));
+      start(world, 0);
+      world.odin.present[0].mark("unhealthy");
+      world.run(2000);
+      const next = create(world, 1);
+      world.run(2000);
+      return gameOf(world, next).state === "ACTIVE";
+    },
+  },
+  {
+    name: "a database's outage counts as a server's silence",
+    safeguard: "sync-outage",
+    value: "overdueSince",
+    isHarmed(core) {
+      const fleet = { seat_seconds: 60 };
+      const world = new World(core, scripted({ servers: ["sync"], gameTime: [60_000, 60_000], fleet }));
+      const id = start(world);
+      world.faults.fateOfSync = () => ({ ...PROMPT, lost: "request" });
+      world.run(3000);
+      world.faults.takeStorageDown(4000);
+      world.run(7500);
+      return gameOf(world, id).state !== "ACTIVE";
+    },
+  },
+  {
+    name: "the job of an allocate that keeps failing goes on to a ready with no claim",
+    safeguard: "ready-under-claim",
+    value: "duty ? { ...args, duty, allocation: use.allocation, boot: use.sync?.boot } : null",
+    isHarmed(core) {
+      const autoscaler = { ...AUTOSCALER, minInstances: 1, maxInstances: 1 };
+      const fleet = { placement_timeout_seconds: 2 };
+      const world = new World(core, scripted({ servers: ["sync"], autoscaler, fleet }));
+      const { faults, referee } = world;
+      world.run(2000);
+      let isClaimed: boolean | undefined;
+      faults.fateOfRequest = ({ url }) => {
+        if (url.endsWith("/ready")) isClaimed ??= referee.ledger.useOf("1").claim !== null;
+        return url.endsWith("/allocate") ? { ...PROMPT, lost: "reply" } : PROMPT;
+      };
+      create(world);
+      until(world, () => isClaimed !== undefined);
+      return !isClaimed;
+    },
+  },
+];
+
+test.each(SCRIPTED)("only with its safeguard broken, $name", async ({ isHarmed, ...edit }) => {
+  expect([isHarmed(await buildCore()), isHarmed(await buildCore(edit))]).toEqual([false, true]);
 });

@@ -233,17 +233,22 @@ describe("a revoked token", () => {
 
 describe("a server", () => {
   test.each([
-    ["hangs", "heartbeat_lost", (server: SyncServer, now: number) => Object.assign(server, { hangsUntil: now + 9000 })],
-    ["crashes", "server_stopped", ({ machine }: SyncServer) => machine.halt("stopped")],
-    ["is removed", "server_gone", ({ machine }: SyncServer) => machine.halt("gone")],
-  ])("that %s loses all its games as %s, after the timeout", (_, reason, strike) => {
+    [
+      "hangs",
+      "heartbeat_lost",
+      [5000, 8000],
+      (server: SyncServer, now: number) => Object.assign(server, { hangsUntil: now + 9000 }),
+    ],
+    ["crashes", "server_stopped", [0, 3000], ({ machine }: SyncServer) => machine.halt("stopped")],
+    ["is removed", "server_gone", [0, 3000], ({ machine }: SyncServer) => machine.halt("gone")],
+  ])("that %s loses all its games as %s, within %j ms", (_, reason, [least, most], strike) => {
     withSync(core, { servers: ["sync_multi"] }, (world, server) => {
       const games = [start(world, 0), start(world, 1)];
       world.run(1500);
       const struckAt = world.clock.now;
       strike(server, struckAt);
       expect(games.map((id) => endOf(world, id))).toEqual([reason, reason]);
-      expect(world.clock.now - struckAt).toSatisfy((took) => took >= 5000 && took <= 8000);
+      expect(world.clock.now - struckAt).toSatisfy((took) => took >= least && took <= most);
     });
   });
 

@@ -97,7 +97,8 @@ export class SyncMonitor {
         cache.put(overdueKey, overdueSince, 60);
         this.lookAt(id, now + LATENESS);
         // safeguard(sync-outage): a server cannot call while Nakama or its database is down.
-        if (now - Math.max(overdueSince, availableSince(env)) >= this.graceOf(id, sync, overdueSince))
+        const since = Math.max(overdueSince, availableSince(env));
+        if (now - since >= this.graceOf(id, sync, overdueSince))
           silent.push([id, sync.boot, reasonOf(this.fleet.servers.get(id), sync, overdueSince)]);
       }
     }
