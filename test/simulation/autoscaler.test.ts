@@ -152,3 +152,16 @@ test("the replacement of a server that failed often gets heartbeats, though it h
     expect(machine.program === replacement).toBe(true);
   });
 });
+
+test("a game whose server leaves the list before it is allocated goes to the next", () => {
+  autoscaled({}, (world, machine) => {
+    const { faults, odin } = world;
+    faults.fateOfRequest = ({ url }) => {
+      const isFirst = url.includes("/services/1/");
+      if (isFirst && machine.status !== "gone") odin.autoscaler.remove(machine);
+      return isFirst && odin.machines.size < 2 ? { there: 5, back: 3000, lost: "reply" } : PROMPT;
+    };
+    const id = start(world);
+    expect(gameOf(world, id)).toMatchObject({ state: "ACTIVE", claim: { server_id: "2" } });
+  });
+});

@@ -14,6 +14,7 @@ import { type Millis, SECOND } from "../../util/time.js";
 import { TimerWheel } from "../../util/timer-wheel.js";
 import type { GameContext } from "../context.js";
 import type { GameReason } from "../game.js";
+import { withdrawGames } from "../hand-over.js";
 import { dueKeyOf } from "./caller.js";
 import { freeAllSlots, gameIn, takeGameAway } from "./slots.js";
 
@@ -55,6 +56,7 @@ export class SyncMonitor {
   private note(id: string): void {
     const use = this.fleet.useOf(id);
     const { sync } = use;
+    if (this.isStranded(id, use)) this.deadlines.set(id, this.env.now());
     if (!sync && !this.nextLooks.has(id)) return;
     // A change never puts the next look off, or a busy record would never get one.
     const soon = Math.min(this.nextLooks.get(id) ?? Infinity, this.env.now() + LATENESS);
@@ -131,6 +133,11 @@ export class SyncMonitor {
     return Math.max(since, sync?.awake_at ?? 0, available) + SHORTEST_PERIOD + seconds * SECOND;
   }
 
+  /** A hand-over that waits for `allocate` has no job, and a server that has left the list has no duty to move it on. */
+  private isStranded(id: string, use: ServerUse): boolean {
+    return use.claim?.state === "handing_over" && !isAllocated(use) && !this.fleet.servers.has(id);
+  }
+
   /** While the list lagged, the caller may have been taken for the server that had its address before. */
   private hasLostAddress(id: string, { address, slots, silent_since }: SyncState): boolean {
     if (slots.length > 0 || silent_since !== undefined) return false;
@@ -154,6 +161,7 @@ export class SyncMonitor {
     const { env } = this;
     const now = env.now();
     const use = getUse(tx, server_id);
+    if (this.isStranded(server_id, use)) withdrawGames(env, tx, server_id, "ODIN no longer lists it.");
     if (use.sync && this.hasLostAddress(server_id, use.sync)) changeSync(env, tx, server_id, { silent_since: now });
     if (now >= (this.replaceAt(server_id, use) ?? Infinity)) {
       if (this.fleet.servers.get(server_id)?.autoscaling) changeSync(env, tx, server_id, { is_stopping: true });
