@@ -1,5 +1,6 @@
 import { type AdminCall, asCallError, CallError } from "../dashboard/admin-client.js";
 import { stoppedWorkers } from "../dashboard/facts.js";
+import { readStatus } from "../dashboard/read-status.js";
 import type { RpcReply } from "../src/app/rpc/table.js";
 import { byReason, counted, nameServers, paint, printable, table } from "./terminal.js";
 
@@ -14,9 +15,10 @@ export interface Overview extends Status {
 /** Each explanation takes time from the matchmaker. */
 const MOST_EXPLAINED = 5;
 const MOST_REASONS = 10;
+const SCALING_COLUMNS = ["DEPLOYMENT", "IDLE", "BUSY", "STARTING", "STOPPED", "MIN", "MAX", "FREE SLOTS"];
 
 export async function readOverview(call: AdminCall): Promise<Overview> {
-  const status = await call("odin_status", {});
+  const status = await readStatus(call, {});
   const isAnyoneWaiting = status.games.placing > 0 || status.queues.some((queue) => queue.waiting_tickets > 0);
   const { tickets } = isAnyoneWaiting ? await call("odin_ticket_list", { limit: 100 }) : { tickets: [] };
   const oldest = tickets.filter((ticket) => tickets.find(({ queue }) => queue === ticket.queue) === ticket);
@@ -59,9 +61,13 @@ export function formatOverview(overview: Overview): string {
     it.busy,
     it.starting,
     it.stopped,
-    it.min,
-    it.max,
+    it.note ? "-" : it.min,
+    it.note ? "-" : it.max,
+    `${it.slots.free} of ${it.slots.total}`,
   ]);
+  const scalingNotes = scaling.flatMap(({ deployment_id, note }) =>
+    note ? [printable(`Deployment ${deployment_id}: ${note}`)] : [],
+  );
   const waits = longest_waiting.map(({ queue, start_time, summary }) =>
     printable(`${queue}, for ${duration((Date.parse(time) - Date.parse(start_time)) / 1000)}: ${summary}`),
   );
@@ -69,7 +75,7 @@ export function formatOverview(overview: Overview): string {
     totals(overview),
     [...troublesOf(overview).map((text) => paint("red", text)), ...warnings.map((text) => paint("yellow", text))],
     queues.length === 0 ? [] : table(["QUEUE", "TICKETS", "PLAYERS", "WAIT", "STATE"], queueRows),
-    scaling.length === 0 ? [] : table(["DEPLOYMENT", "IDLE", "BUSY", "STARTING", "STOPPED", "MIN", "MAX"], scalingRows),
+    scaling.length === 0 ? [] : [...table(SCALING_COLUMNS, scalingRows), ...scalingNotes],
     headed("Longest waiting", waits),
     headed("Servers that can take no game", unusable(overview)),
   ];
@@ -85,6 +91,7 @@ function totals({ fleet, games, lobbies, workers }: Status): string[] {
   return [
     `Servers  ${servers} (app ${fleet.app_id})`,
     `Games    ${games.active} running, ${games.placing} waiting for a server or host`,
+    `Slots    ${fleet.slots.used} used, ${fleet.slots.free} free of ${fleet.slots.total}`,
     `Lobbies  ${lobbies.public} public`,
     `Workers  ${workers.filter((worker) => worker.running).length} of ${workers.length} running`,
   ].map(printable);

@@ -1,4 +1,7 @@
 import { expect, test } from "vitest";
+import { NEVER_USED } from "../src/fleet/claim.js";
+import { whyNotUsable } from "../src/fleet/usability.js";
+import { serverWith } from "../test/support/servers.js";
 import { diagnose } from "./diagnosis.js";
 import { HISTORY_MS } from "./protocol.js";
 import { History } from "./server/history.js";
@@ -10,15 +13,26 @@ const queue = (more) => ({ name: "duel", hosting: "fleet", waiting_players: 0, r
 const placing = (seconds, hosting = "fleet") => ({ state: "PLACING", hosting, create_time: ago(seconds) });
 const searching = (seconds) => ({ queue: "duel", status: "SEARCHING", start_time: ago(seconds) });
 const deployment = (more) => ({ deployment_id: 1, idle: 0, busy: 4, starting: 0, max: 4, ...more });
+const shared = (free) => ({ counts: { busy: 1 }, free, servers: [{ state: "busy", capacity: 4 }] });
+const PREPARING = whyNotUsable(serverWith({}, { autoscaling: { enabled: true, status: "preparing" } }), NEVER_USED);
+const standingAside = deployment({ note: "ODIN's autoscaler is on." });
 
-function reading({ counts = { idle: 2 }, error = null, games = [], tickets = [], deliveries = [], ...status }) {
+function reading({
+  counts = { idle: 2 },
+  free = counts.idle ?? 0,
+  error = null,
+  games = [],
+  tickets = [],
+  deliveries = [],
+  ...status
+}) {
   const total = Object.values(counts).reduce((sum, count) => sum + count, 0);
   const calm = { workers: [], queues: [queue({})], scaling: [], subscriptions: [], warnings: [] };
   return {
     time: NOW,
     status: {
       ...calm,
-      fleet: { error, total, servers: counts },
+      fleet: { error, total, servers: counts, slots: { free } },
       games: { placing: games.length, active: 0 },
       ...status,
     },
@@ -33,6 +47,16 @@ function reading({ counts = { idle: 2 }, error = null, games = [], tickets = [],
 test.each([
   [{}, "fine", "Nobody is waiting", "2 servers are idle"],
   [{ counts: { busy: 4 } }, "warning", "Nobody is waiting, but no server is idle", "The fleet has 4 busy."],
+  [shared(3), "fine", "Nobody is waiting", "3 slots are free"],
+  [shared(0), "warning", "Nobody is waiting, but no slot is free", "The fleet has 1 busy."],
+  [{ ...shared(1), games: [placing(9)] }, "warning", "1 match waits for a server", "1 slot is free. Either"],
+  [{ ...shared(0), games: [placing(9)] }, "fault", "1 match waits for a server, and no slot is free", ""],
+  [
+    { games: [placing(9)], counts: { unusable: 1 }, servers: [{ state: "unusable", reason: PREPARING }] },
+    "warning",
+    "1 match waits for a server, and none is idle",
+    "More servers are on their way.",
+  ],
   [{ counts: {}, queues: [queue({ hosting: "player" })] }, "fine", "Nobody is waiting", ""],
   [{ games: [placing(1)] }, "fine", "Nothing is holding players up", ""],
   [{ games: [placing(9)] }, "warning", "1 match waits for a server", '"servers" filter'],
@@ -81,6 +105,15 @@ test.each([
 ])("the answer names the gravest cause (%#)", (facts, level, title, detail) => {
   const { answer } = diagnose({ reading: reading(facts) });
   expect(answer).toMatchObject({ level, title, detail: expect.stringContaining(detail) });
+});
+
+test.each([
+  [[standingAside], /waited 9 s\. Where ODIN's autoscaler is on, raise its maximum/],
+  [[standingAside, deployment({})], /at its "max": raise that in odin\.json\. Where ODIN's autoscaler is on/],
+  [[deployment({})], /raise that in odin\.json\.$/],
+])("the advice on a full fleet is for whoever scales it (%#)", (scaling, advice) => {
+  const { answer } = diagnose({ reading: reading({ games: [placing(9)], counts: { busy: 4 }, scaling }) });
+  expect(answer.detail).toMatch(advice);
 });
 
 test("what holds no player up is listed below the answer, and is never the answer", () => {

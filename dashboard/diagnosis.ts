@@ -1,5 +1,5 @@
-import { stoppedWorkers } from "./facts.js";
-import type { Game, Queue, Reading, Snapshot, Status } from "./protocol.js";
+import { hasSharedServers, isLeaving, isPreparing, stoppedWorkers } from "./facts.js";
+import type { Game, Queue, Reading, Server, Snapshot, Status } from "./protocol.js";
 import { counted, duration, figure, plainName, secondsSince, sentence } from "./words.js";
 
 /** Works out why players are waiting, and what else needs an admin. */
@@ -21,6 +21,7 @@ export interface Diagnosis {
 
 /** A placement takes well under this, unless something holds it up. */
 const SLOW_PLACEMENT_SECONDS = 3;
+const AUTOSCALER_ADVICE = "Where ODIN's autoscaler is on, raise its maximum or its buffer in ODIN.";
 const ORDER: readonly Level[] = ["fault", "warning", "note", "fine"];
 
 export function diagnose({ reading, failure }: Pick<Snapshot, "reading" | "failure">): Diagnosis {
@@ -36,14 +37,21 @@ function worstFirst(findings: Finding[]): Finding[] {
 }
 
 function nothingHeld({ status, ticket_total }: Reading): Finding {
-  const { idle = 0 } = status.fleet.servers;
-  const ready = `${counted(idle, "server is", "servers are")} idle, and ${counted(status.games.active, "game is", "games are")} running.`;
+  const ready = `${describeRoom(status)}, and ${counted(status.games.active, "game is", "games are")} running.`;
   if (ticket_total + status.games.placing > 0)
     return { level: "fine", title: "Nothing is holding players up", detail: ready };
-  if (idle > 0 || status.queues.every(({ hosting }) => hosting !== "fleet"))
+  if (status.fleet.slots.free > 0 || status.queues.every(({ hosting }) => hosting !== "fleet"))
     return { level: "fine", title: "Nobody is waiting", detail: ready };
   const detail = `The next match will have to wait for one. ${describeFleet(status)}`;
-  return { level: "warning", title: "Nobody is waiting, but no server is idle", detail, section: "servers" };
+  const title = `Nobody is waiting, but ${hasSharedServers(status) ? "no slot is free" : "no server is idle"}`;
+  return { level: "warning", title, detail, section: "servers" };
+}
+
+function describeRoom(status: Status): string {
+  const { free } = status.fleet.slots;
+  return hasSharedServers(status)
+    ? `${counted(free, "slot is", "slots are")} free`
+    : `${counted(free, "server is", "servers are")} idle`;
 }
 
 function outages({ workers, fleet }: Status): Finding[] {
@@ -80,16 +88,18 @@ function heldGames({ status, games, time }: Reading): Finding[] {
   const elsewhere = games.filter(({ state, hosting }) => state === "PLACING" && hosting !== "fleet").length;
   const waiting = `${counted(status.games.placing - elsewhere, "match waits", "matches wait")} for a server`;
   const longest = `The longest has waited ${duration(age(oldest))}.`;
-  const { idle = 0, starting = 0 } = status.fleet.servers;
-  if (idle > 0) {
+  if (status.fleet.slots.free > 0) {
+    const hasSyncServers = status.servers?.some(({ protocol }) => protocol === "sync");
+    const delay = hasSyncServers ? "a server is slow to take its game" : "hand-overs are slow";
     const detail =
-      `${counted(idle, "server is", "servers are")} idle. Either the queue's "servers" filter, its placement policy or ` +
-      `the players' latencies rule them out, or hand-overs are slow. ${longest}`;
+      `${describeRoom(status)}. Either the queue's "servers" filter, its placement policy or ` +
+      `the players' latencies rule them out, or ${delay}. ${longest}`;
     return [...findings, { level: "warning", title: waiting, detail, section: "games" }];
   }
   const detail = `${describeFleet(status)} ${longest} ${outlook(status)}`;
-  const level = starting > 0 ? "warning" : "fault";
-  return [...findings, { level, title: `${waiting}, and none is idle`, detail, section: "servers" }];
+  const level = areServersComing(status) ? "warning" : "fault";
+  const title = `${waiting}, and ${hasSharedServers(status) ? "no slot is free" : "none is idle"}`;
+  return [...findings, { level, title, detail, section: "servers" }];
 }
 
 function describeFleet({ fleet }: Status): string {
@@ -100,11 +110,22 @@ function describeFleet({ fleet }: Status): string {
   return `The fleet has ${new Intl.ListFormat("en-US").format(parts)}.`;
 }
 
-function outlook({ fleet, scaling }: Status): string {
-  if ((fleet.servers.starting ?? 0) > 0) return "More servers are on their way.";
-  if (scaling.length === 0) return 'Start more servers, or let the module do it: add "scaling" to odin.json.';
-  const isAtMax = scaling.every(({ idle, busy, starting, max }) => idle + busy + starting >= max);
-  return isAtMax ? 'Scaling is at its "max": raise that in odin.json.' : "Scaling has not brought more servers yet.";
+function areServersComing({ fleet, servers = [] }: Status): boolean {
+  return (fleet.servers.starting ?? 0) > 0 || servers.some(isPreparing);
+}
+
+function outlook(status: Status): string {
+  const { scaling } = status;
+  if (areServersComing(status)) return "More servers are on their way.";
+  if (scaling.length === 0)
+    return `Start more servers, or let the module do it: add "scaling" to odin.json. ${AUTOSCALER_ADVICE}`;
+  // An entry with a note stands aside, so its "max" counts for nothing.
+  const ours = scaling.filter(({ note }) => note === undefined);
+  const advice = ours.length < scaling.length ? [AUTOSCALER_ADVICE] : [];
+  if (ours.some(({ idle, busy, starting, max }) => idle + busy + starting < max))
+    advice.unshift("Scaling has not brought more servers yet.");
+  else if (ours.length > 0) advice.unshift('Scaling is at its "max": raise that in odin.json.');
+  return advice.join(" ");
 }
 
 function heldTickets({ status, tickets, explanations, time }: Reading): Finding[] {
@@ -141,7 +162,14 @@ function sideIssues({ status, deliveries, has_more_deliveries }: Reading): Findi
   const warn = (title: string, detail: string, section?: Finding["section"]): void => {
     findings.push({ level: "warning", title, detail: sentence(detail), section });
   };
-  const broken = (status.servers ?? []).filter(({ state }) => state === "unusable" || state === "set_aside");
+  const unusable = (status.servers ?? []).filter(({ state }) => state === "unusable" || state === "set_aside");
+  const isRoutine = (server: Server): boolean => isPreparing(server) || isLeaving(server);
+  const [broken, routine] = [unusable.filter((it) => !isRoutine(it)), unusable.filter(isRoutine)];
+  if (routine[0]) {
+    const title = `${counted(routine.length, "server is", "servers are")} starting or stopping`;
+    const detail = `Server ${routine[0].id}: ${routine[0].reason}`;
+    findings.push({ level: "note", title, detail, section: "servers" });
+  }
   const [first] = broken;
   if (first)
     warn(`${counted(broken.length, "server")} cannot be used`, `Server ${first.id}: ${first.reason ?? ""}`, "servers");

@@ -2,7 +2,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { Command, InvalidArgumentError, Option } from "commander";
 import * as v from "valibot";
 import { type AdminCall, adminClient, asCallError, CallError } from "../../dashboard/admin-client.js";
-import { addressOf, playersOn } from "../../dashboard/facts.js";
+import { addressOf, hasSharedServers, isLeaving, playersOn, whyNoMoreGames } from "../../dashboard/facts.js";
+import { readStatus } from "../../dashboard/read-status.js";
 import { serverId } from "../../src/fleet/manager.js";
 import { STANDINGS, type Standing } from "../../src/fleet/usability.js";
 import { type NakamaOptions, nakamaAddress, numberBetween, withExamples, withNakamaOptions } from "../options.js";
@@ -21,9 +22,11 @@ interface Options extends NakamaOptions {
   timeout: number;
 }
 
+const MOST_GAMES_NAMED = 2;
 const POLL_MS = 500;
 const WHY_NOT_DOWN =
-  "Either ODIN refused the order, and Nakama's log says why, or scaling undid it: drain a server that is to stay down.";
+  "Either ODIN refused the order, and Nakama's log says why, or scaling undid it: drain a server that is to stay down. " +
+  "Where ODIN's autoscaler is on, it removes the server in its own time, and may give its id to the replacement.";
 
 export function serversCommand(): Command {
   const servers = new Command("servers").description("list, drain and stop game servers");
@@ -37,7 +40,7 @@ export function serversCommand(): Command {
       .implies({ wait: true });
 
   subcommand("list", "--state unusable")
-    .description("list the servers, each with its game or with why it can take none")
+    .description("list the servers, each with its games or with why it can take none")
     .addOption(new Option("--state <state>", "only those in this state").choices(STANDINGS))
     .option("--location <city>", "only those in this city")
     .option("--json", "print a JSON list, with each server's metadata")
@@ -66,7 +69,7 @@ function addId(id: string, ids: readonly string[] = []): string[] {
 }
 
 async function list({ state, location, json, ...options }: Options): Promise<void> {
-  const status = await adminClient(nakamaAddress(options))("odin_status", { servers: true }).catch(asCallError);
+  const status = await readStatus(adminClient(nakamaAddress(options)), { servers: true }).catch(asCallError);
   if (status instanceof CallError) return fail(status.message);
   if (status.fleet.error !== null) console.error(printable(`warning: this list may be old: ${status.fleet.error}`));
   const servers = (status.servers ?? [])
@@ -75,23 +78,42 @@ async function list({ state, location, json, ...options }: Options): Promise<voi
   if (json) console.log(jsonLine(servers));
   else if (servers.length === 0)
     console.error(`Nothing to list. The app has ${counted(status.fleet.total, "server")}.`);
-  else console.log(table(["ID", "STATE", "LOCATION", "ADDRESS", "PLAYERS", "NOTE"], servers.map(row)).join("\n"));
+  else console.log(formatServers(servers, hasSharedServers(status)));
 }
 
-function row(server: Server): string[] {
-  const { id, state, location, game_id, draining, reason } = server;
-  const note = game_id === undefined ? (reason ?? "") : `game ${game_id}${draining ? ", then no other" : ""}`;
-  return [id, state, location, addressOf(server) ?? "-", String(playersOn(server)), note];
+function formatServers(servers: readonly Server[], countsSlots: boolean): string {
+  const header = ["ID", "STATE", "LOCATION", "ADDRESS", "PLAYERS", ...(countsSlots ? ["GAMES"] : []), "NOTE"];
+  const rows = servers.map((server) => {
+    const { id, state, location, game_ids, capacity } = server;
+    const games = countsSlots ? [`${game_ids.length}/${capacity}`] : [];
+    return [id, state, location, addressOf(server) ?? "-", playersOn(server), ...games, noteOn(server)];
+  });
+  return table(header, rows).join("\n");
+}
+
+function noteOn(server: Server): string {
+  const { game_ids, draining, reason = "" } = server;
+  if (game_ids.length === 0) return reason;
+  const obstacle = whyNoMoreGames(server);
+  return `${nameGames(game_ids)}${draining ? ", then no other" : obstacle === undefined ? "" : `; ${obstacle}`}`;
+}
+
+function nameGames(ids: readonly string[]): string {
+  const more = ids.length > MOST_GAMES_NAMED ? ` and ${ids.length - MOST_GAMES_NAMED} more` : "";
+  return `${ids.length === 1 ? "game" : "games"} ${ids.slice(0, MOST_GAMES_NAMED).join(", ")}${more}`;
 }
 
 async function drain(ids: readonly string[], { undo, wait, timeout, ...options }: Options): Promise<void> {
   const call = adminClient(nakamaAddress(options));
   const drained = await forEachServer(ids, async (id) => {
-    const { game_id } = await call("odin_fleet_drain", { id, drain: !undo });
-    return undo ? "no longer draining." : `draining${game_id === undefined ? "" : `; game ${game_id} goes on`}.`;
+    // An older module gives game_id alone.
+    const { game_id, game_ids = game_id ? [game_id] : [] } = await call("odin_fleet_drain", { id, drain: !undo });
+    if (undo) return "no longer draining.";
+    if (game_ids.length === 0) return "draining.";
+    return `draining; ${nameGames(game_ids)} ${game_ids.length === 1 ? "goes" : "go"} on.`;
   });
   if (!wait) return;
-  const servers = await waitWhile(call, drained, "busy", timeout, "free of games");
+  const servers = await waitWhile(call, drained, ({ state }) => state === "busy", timeout, "free of games");
   if (servers) console.log(`${nameServers(drained)}: free of games.`);
 }
 
@@ -103,7 +125,8 @@ async function stop(ids: readonly string[], { force, wait, timeout, ...options }
   });
   if (!wait) return;
   // Not until they are "stopped": one that ODIN would not stop never is, and one that scaling wants is only briefly.
-  const servers = await waitWhile(call, stopping, "stopping", timeout, "stopped");
+  const isStopping = (server: Server): boolean => server.state === "stopping" || isLeaving(server);
+  const servers = await waitWhile(call, stopping, isStopping, timeout, "stopped");
   if (!servers) return;
   const up = new Set<string>();
   for (const server of servers) if (!(await isDown(call, server))) up.add(server.id);
@@ -139,11 +162,11 @@ async function forEachServer(ids: readonly string[], act: (id: string) => Promis
   return done;
 }
 
-/** Gives the servers once none is in that state. Gives nothing if there are no ids, or if it has failed the command. */
+/** Gives the servers once none is pending. Gives nothing if there are no ids, or if it has failed the command. */
 async function waitWhile(
   call: AdminCall,
   ids: readonly string[],
-  state: Standing,
+  isPending: (server: Server) => boolean,
   seconds: number,
   goal: string,
 ): Promise<Server[] | undefined> {
@@ -152,12 +175,14 @@ async function waitWhile(
   const deadline = Date.now() + seconds * 1000;
   const late = await withProgress(async (progress) => {
     for (let left = ids; ; await sleep(POLL_MS)) {
-      const status = await call("odin_status", { servers: true }).catch(asCallError);
+      const status = await readStatus(call, { servers: true }).catch(asCallError);
       if (status instanceof CallError) progress(status.message);
       else {
         servers = (status.servers ?? []).filter(({ id }) => ids.includes(id));
-        left = servers.filter((server) => server.state === state).map(({ id }) => id);
-        progress(`${ids.length - left.length} of ${counted(ids.length, "server")} ${goal}`);
+        left = servers.filter(isPending).map(({ id }) => id);
+        const games = servers.flatMap(({ game_ids }) => game_ids).length;
+        const rest = games > 0 ? `, ${counted(games, "game")} to go` : "";
+        progress(`${ids.length - left.length} of ${counted(ids.length, "server")} ${goal}${rest}`);
       }
       if (left.length === 0 || Date.now() >= deadline) return left;
     }

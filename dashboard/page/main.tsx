@@ -1,6 +1,7 @@
 import { render, type VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
 import { diagnose } from "../diagnosis.js";
+import { hasSharedServers } from "../facts.js";
 import type { Reading, Snapshot } from "../protocol.js";
 import { ActionScope } from "./parts/actions.js";
 import { Answer, Figures } from "./sections/answer.js";
@@ -78,7 +79,12 @@ function Panels({ reading, history }: Snapshot & { reading: Reading }): VNode {
         <Queues reading={reading} history={history} />
         <Locations reading={reading} filter={filter} onFilter={setFilter} />
       </div>
-      <Servers servers={reading.status.servers ?? []} filter={filter} onFilter={setFilter} />
+      <Servers
+        servers={reading.status.servers ?? []}
+        countsSlots={hasSharedServers(reading.status)}
+        filter={filter}
+        onFilter={setFilter}
+      />
       <div class="pair">
         <Tickets reading={reading} />
         <Games reading={reading} />

@@ -1,13 +1,14 @@
 import { isObject } from "../../src/util/json.js";
 import type { AdminCall } from "../admin-client.js";
 import { type Delivery, MOST_LISTED, type Reading, type Status, type Ticket } from "../protocol.js";
+import { readStatus } from "../read-status.js";
 
 /** Each explanation takes the matchmaker from its search for a moment. */
 const MOST_EXPLAINED = 3;
 
 /** One call follows another, so that the dashboard never holds more than one of Nakama's runtimes. */
 export async function takeReading(call: AdminCall): Promise<Reading> {
-  const status = await call("odin_status", { servers: true });
+  const status = await readStatus(call, { servers: true });
   const { tickets, total } = await call("odin_ticket_list", { limit: MOST_LISTED });
   const games = [];
   if (status.games.placing > 0)

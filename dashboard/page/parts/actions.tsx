@@ -7,7 +7,7 @@ import { Dialog } from "./dialog.js";
 /** Does something, and resolves with a sentence that says what. */
 type Deed = () => Promise<string>;
 
-interface Question {
+export interface Question {
   title: string;
   detail: string;
   /** The label of the button that goes ahead. */

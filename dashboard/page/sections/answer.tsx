@@ -1,5 +1,6 @@
 import type { VNode } from "preact";
 import type { Diagnosis, Finding, Level } from "../../diagnosis.js";
+import { hasSharedServers } from "../../facts.js";
 import type { Reading } from "../../protocol.js";
 import { counted, duration, figure, secondsSince } from "../../words.js";
 
@@ -65,6 +66,7 @@ function Mark({ level }: { level: Level }): VNode {
 }
 
 export function Figures({ reading: { status, tickets, time } }: { reading: Reading }): VNode {
+  const { fleet } = status;
   const [oldest] = tickets;
   const searching = status.queues.reduce((sum, queue) => sum + queue.waiting_players, 0);
   const figures = [
@@ -72,7 +74,9 @@ export function Figures({ reading: { status, tickets, time } }: { reading: Readi
     ["Longest wait", oldest ? duration(secondsSince(oldest.start_time, time)) : "–"],
     ["Matches being placed", figure(status.games.placing)],
     ["Games running", figure(status.games.active)],
-    ["Idle servers", figure(status.fleet.servers.idle ?? 0), `of ${figure(status.fleet.total)}`],
+    hasSharedServers(status)
+      ? ["Free slots", figure(fleet.slots.free), `of ${figure(fleet.slots.total)}`]
+      : ["Idle servers", figure(fleet.servers.idle ?? 0), `of ${figure(fleet.total)}`],
   ];
   return (
     <dl class="figures">

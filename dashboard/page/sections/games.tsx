@@ -38,7 +38,7 @@ export function hostOf({ hosting, instance_id, location }: Game): string {
 
 function EndButton({ game: { game_id, players } }: { game: Game }): VNode {
   const name = `game ${game_id.slice(0, 8)}`;
-  const detail = `It ends at once for ${counted(players.length, "player")}, and its server is taken back.`;
+  const detail = `It ends at once for ${counted(players.length, "player")}, and its place on the server is taken back.`;
   return (
     <ActionButton
       label="End"

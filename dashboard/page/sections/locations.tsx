@@ -1,4 +1,5 @@
 import type { VNode } from "preact";
+import { hasSharedServers, slotsOn } from "../../facts.js";
 import type { Reading, Server } from "../../protocol.js";
 import { counted, duration, figure, plainName, secondsSince } from "../../words.js";
 import { Empty, Panel } from "../parts/basics.js";
@@ -20,6 +21,7 @@ export function Locations({ reading: { status, time }, filter, onFilter }: Locat
   const { fleet, servers = [] } = status;
   const states = Object.entries(fleet.servers).filter(([state, count]) => count > 0 || state === filter.state);
   const places = byLocation(servers);
+  const countsSlots = hasSharedServers(status);
   const largest = Math.max(...places.map(([, own]) => own.length));
   const age =
     fleet.refresh_time === null ? "not read yet" : `as of ${duration(secondsSince(fleet.refresh_time, time))} ago`;
@@ -34,20 +36,19 @@ export function Locations({ reading: { status, time }, filter, onFilter }: Locat
           const count = (state: string): number => own.filter((server) => server.state === state).length;
           const parts = states.map(([state]) => ({ state, count: count(state) })).filter((part) => part.count > 0);
           const words = parts.map((part) => `${figure(part.count)} ${plainName(part.state)}`).join(", ");
+          const room = countsSlots ? freeSlots(own) : `${figure(count("idle"))} idle of ${figure(own.length)}`;
           const isChosen = filter.location === location;
           return (
             <li key={location}>
               <button
                 type="button"
                 aria-pressed={isChosen}
-                aria-label={`${location || "No location"}: ${words}`}
+                aria-label={`${location || "No location"}: ${words}${countsSlots ? `; ${room}` : ""}`}
                 title={words}
                 onClick={() => onFilter({ ...filter, location: isChosen ? undefined : location })}
               >
                 <span class="name">{location || "No location"}</span>
-                <span class="muted">
-                  {figure(count("idle"))} idle of {figure(own.length)}
-                </span>
+                <span class="muted">{room}</span>
                 <span class="bar" style={{ width: `${(100 * own.length) / largest}%` }}>
                   {parts.map((part) => (
                     <span key={part.state} data-state={part.state} style={{ flexGrow: part.count }} />
@@ -76,6 +77,11 @@ export function Locations({ reading: { status, time }, filter, onFilter }: Locat
       )}
     </Panel>
   );
+}
+
+function freeSlots(servers: readonly Server[]): string {
+  const { free, total } = slotsOn(servers);
+  return `${figure(free)} of ${counted(total, "slot")} free`;
 }
 
 function byLocation(servers: readonly Server[]): [string, Server[]][] {

@@ -1,6 +1,7 @@
 import type { VNode } from "preact";
+import { hasSharedServers } from "../../facts.js";
 import type { Reading, Status } from "../../protocol.js";
-import { counted, duration, secondsSince, sentence } from "../../words.js";
+import { counted, duration, figure, secondsSince, sentence } from "../../words.js";
 import { Empty, Panel } from "../parts/basics.js";
 import { type Column, Table } from "../parts/table.js";
 
@@ -18,15 +19,20 @@ export function Scaling({ reading: { status, time } }: { reading: Reading }): VN
   return (
     <Panel id="scaling" title="Scaling">
       {status.scaling.length === 0 && (
-        <Empty title="Scaling is off">With "scaling" in odin.json, the module starts and stops servers for you.</Empty>
+        <Empty title="The module's scaling is off">
+          With "scaling" in odin.json, it starts and stops servers for you. ODIN's own autoscaler needs no entry there.
+        </Empty>
       )}
       <ul class="summaries">
-        {status.scaling.map(({ deployment_id, min, max, idle, busy, starting, stopped, error }) => (
+        {status.scaling.map(({ deployment_id, min, max, idle, busy, starting, stopped, slots, note, error }) => (
           <li key={deployment_id}>
             <h3>Deployment {deployment_id}</h3>
             <span class="muted">
-              {idle} idle, {busy} busy, {starting} starting, {stopped} stopped · keeps {min} to {max}
+              {idle} idle, {busy} busy, {starting} starting, {stopped} stopped
+              {hasSharedServers(status) && ` · ${figure(slots.free)} of ${counted(slots.total, "slot")} free`}
+              {note === undefined && ` · keeps ${min} to ${max}`}
             </span>
+            {note && <p class="remark">{note}</p>}
             {error && <p class="trouble">{sentence(error)}</p>}
           </li>
         ))}
