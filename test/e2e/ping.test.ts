@@ -109,7 +109,10 @@ describe.skipIf(lacksChromium())("in a browser", () => {
   test("a page of another origin measures with no preflight, cookie or cache, and plays in the nearest city", async () => {
     const cached = { "Access-Control-Allow-Origin": "*", "Cache-Control": "max-age=3600" };
     const far = await serverWithEcho(ASHBURN, { ...FAR, status: 200, headers: cached });
-    await stack.server({ location: LIMBURG, program: exampleProgram, metadata: { ping_port: 7777 } });
+    const { token } = await stack.admin("odin_fleet_token", { name: "test" });
+    const env = { NAKAMA_URL: `http://127.0.0.1:${stack.host.port}`, ODIN_SERVER_TOKEN: token };
+    const ports = ["game_port", { name: "ping_port", targetPort: 7777 }];
+    await stack.odin.addServer({ location: LIMBURG, program: exampleProgram, env, ports });
     await serverWithEcho({ city: "oslo", country: "no", continent: "europe" }, { headers: {} });
     await pinged("ashburn", "limburg", "oslo");
 
