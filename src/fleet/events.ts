@@ -41,7 +41,7 @@ function changeOf(before: ServerUse, after: ServerUse): { type?: string; game_id
     return { type: claim ? CLAIM_EVENTS[claim.state] : released, game_id, reason };
   }
   if (after.sync?.set_aside_until !== undefined && before.sync?.set_aside_until === undefined)
-    return { type: "ServerSetAside" };
+    return { type: "ServerSetAside", ...after.sync.failure };
   const onlyIn = (use: ServerUse, other: ServerUse): string | undefined =>
     slotsOf(use).find(({ claim_id }) => !slotsOf(other).some((it) => it.claim_id === claim_id))?.game_id;
   const [taken, freed] = [onlyIn(after, before), onlyIn(before, after)];

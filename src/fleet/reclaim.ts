@@ -38,7 +38,7 @@ export function setAside(env: FleetContext, tx: Transaction, args: Reclaim, reas
   const wait = backOff(isAtFault ? use.failures : 1, first, Math.max(first, LONGEST_SET_ASIDE));
   // safeguard(reclaim): a server that is set aside would otherwise stay claimed for ever.
   if (use.claim?.claim_id === claim_id) reclaim.post(env, tx, { server_id, claim_id, game_id, outcome }, wait);
-  else changeSync(env, tx, server_id, { set_aside_until: env.now() + wait });
+  else changeSync(env, tx, server_id, { set_aside_until: env.now() + wait, failure: { game_id, reason } });
   tx.afterCommit(() => env.metrics.count("servers_set_aside_total", {}));
   tx.afterCommit(() => env.log.warn(`A server is set aside: ${reason}`, { server_id, game_id }));
 }

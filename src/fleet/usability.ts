@@ -59,8 +59,7 @@ function syncProblem(server: Server, sync: SyncState, capacity: number): string 
   if (sync.silent_since !== undefined)
     return "it has stopped calling odin_server_sync. Check its log, NAKAMA_URL, and that its token is not revoked.";
   if (sync.address !== addressOf(server)) return "ODIN gave it a new address, from which it has yet to call.";
-  if (sync.set_aside_until !== undefined)
-    return "it is set aside, and will be tried again: it did not keep to a game that odin_server_sync gave it.";
+  if (sync.set_aside_until !== undefined) return `it is set aside, and will be tried again: ${sync.failure?.reason}`;
   if (sync.slots.length < capacity) return undefined;
   return capacity === 1 ? `it is claimed by game ${sync.slots[0]?.game_id}.` : `all its ${capacity} slots are taken.`;
 }

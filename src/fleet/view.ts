@@ -30,6 +30,7 @@ export class FleetView {
   private readonly listeners: ((id: string) => void)[] = [];
   private readonly standings = new Map<string, Standing>();
   private readonly suspectedReleases: TimerWheel;
+  private trustsList: boolean;
   private state: FleetState | undefined;
 
   /** `onIdle` is called whenever a server may have become free. */
@@ -40,14 +41,15 @@ export class FleetView {
   ) {
     this.suspectedReleases = new TimerWheel(env.now());
     this.pacer = new SyncPacer(env);
+    feed.follow(fleetState, (_key, state) => {
+      this.state = state;
+    });
+    this.trustsList = this.isFresh;
     feed.follow(claims, (id) => this.noteChange(id));
     feed.follow(servers, (id, server) => {
       if (server) this.servers.set(id, server);
       else this.servers.delete(id);
       this.noteChange(id);
-    });
-    feed.follow(fleetState, (_key, state) => {
-      this.state = state;
     });
   }
 
@@ -57,6 +59,13 @@ export class FleetView {
 
   get isReachable(): boolean {
     return this.isFresh && this.state?.error === null;
+  }
+
+  /** With an old list, only the servers that call us are known to be there. */
+  noteAge(): void {
+    if (this.trustsList === this.isFresh) return;
+    this.trustsList = !this.trustsList;
+    for (const id of this.servers.keys()) this.review(id);
   }
 
   report(): void {
@@ -128,7 +137,8 @@ export class FleetView {
     if (server) this.standings.set(id, standingOf(server, use));
     else this.standings.delete(id);
     const reserved = this.reserved.get(id) ?? 0;
-    const isOpen = server !== undefined && freeSlotsOf(server, use) > reserved;
+    const isOpen =
+      server !== undefined && (this.trustsList || sync !== undefined) && freeSlotsOf(server, use) > reserved;
     this.pacer.note(id, reserved > 0 && !isOpen ? undefined : server, sync, isOpen);
     if (!isOpen) {
       this.idle.remove(id);

@@ -102,7 +102,8 @@ export class Allocator {
   /** How many claims may be made now. A game that could only queue further on is better off here, in its order. */
   private room(now: Millis): number {
     const { fleet } = this;
-    if (fleet.idle.size === 0 || !this.jobs.hasRoom || !fleet.isFresh) return 0;
+    fleet.noteAge();
+    if (fleet.idle.size === 0 || !this.jobs.hasRoom) return 0;
     this.pacedUntil = Math.max(this.pacedUntil, now - SECOND);
     return this.spacing === 0
       ? CLAIMS_PER_TICK

@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { afterEach, describe, expect, test } from "vitest";
 import { callRpc } from "../../sandbox/bot.js";
+import { longTest } from "../support/long.js";
 import { DUEL, eventually, gameIn, sharedStack, teams } from "../support/stack.js";
 import { syncCaller } from "../support/sync-caller.js";
 
@@ -73,6 +74,24 @@ describe("a game on a sync server", () => {
     await server.sync([{ game_id: (await server.offer()).match_id }]);
     await gameIn(next, "ACTIVE");
   });
+
+  longTest(
+    "is placed when ODIN's list has been out of reach for too long to trust",
+    async () => {
+      const [server, other] = [await syncCaller(stack), await stack.server()];
+      stack.inject({ times: Infinity, effect: { status: 500 } });
+      const age = async () =>
+        (await server.sync()) && Date.now() - Date.parse((await stack.status()).fleet.refresh_time);
+      await eventually(age, 50_000).toBeGreaterThan(32_000);
+      const [bot] = await stack.pair();
+      await server.sync([{ game_id: (await server.offer()).match_id }]);
+      expect((await gameIn(bot, "ACTIVE")).instance_id).toBe(server.id);
+      expect(
+        stack.odin.requests.filter(({ path, at }) => path.includes(`/${other.id}/`) && at > Date.now() - 20_000),
+      ).toEqual([]);
+    },
+    90_000,
+  );
 
   test("is not written by a call that changes nothing", async () => {
     const { server, report } = await playing();

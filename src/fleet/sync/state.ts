@@ -31,6 +31,8 @@ export interface SyncState {
   contested_at?: Millis;
   /** It did not take a game, and gets none until then. */
   set_aside_until?: Millis;
+  /** The game and the reason for which it was last set aside. */
+  failure?: { game_id: string; reason: string };
 }
 
 /** The period of a server that is next in line for a game. */
