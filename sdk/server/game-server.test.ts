@@ -86,6 +86,15 @@ describe("its own id", () => {
     expect(idle.map(({ id }) => id)).toEqual([own.id]);
   });
 
+  test("is found by address under a limit that no whole list fits into", async () => {
+    const { odin, launch } = await launcher(at(30001));
+    await odin.addDeployment({ numInstances: 200, ...at(30002) });
+    odin.rateLimit = { perSecond: 2, retryAfterSeconds: 1 };
+    await launch(byAddress(odin, 30001));
+    const read = odin.requests.filter(({ method, status }) => method === "GET" && status === 200);
+    expect(read.map(({ query }) => query.page)).toEqual(["1", "2", "3"]);
+  });
+
   test("is not guessed when no server has the address, or two have", async () => {
     const { odin, server, launch, warnings } = await launcher(at(30001));
     const twin = await odin.addServer(at(30001));

@@ -46,6 +46,7 @@ interface Answer {
 
 /** The part of ODIN's API that a game server needs. Each call is one attempt, and throws an `OdinError`. */
 export class OdinApi {
+  private readonly pagesRead: OwnServer[][] = [];
   private readonly client: Client<paths>;
 
   constructor(private readonly settings: Settings) {
@@ -77,17 +78,18 @@ export class OdinApi {
     );
   }
 
+  /** After a failure, the next call goes on from the page that failed, or under a limit none would get to the end. */
   async list(stop: AbortSignal): Promise<OwnServer[]> {
-    const servers: OwnServer[] = [];
-    for (let page = 1, lastPage = 1; page <= lastPage; page++) {
+    const pages = this.pagesRead;
+    for (let page = pages.length + 1, lastPage = page; page <= lastPage; page++) {
       const params = { path: { app: this.settings.appId ?? 0 }, query: { page, perPage: 100, "sort[]": ["id"] } };
       const { data, meta } = await this.send(Page, this.appMistakes("app"), stop, (signal) =>
         this.client.GET("/v1/apps/{app}/services", { params, signal }),
       );
-      servers.push(...data.filter((server) => server !== null));
+      pages.push(data.filter((server) => server !== null));
       lastPage = meta.last_page;
     }
-    return servers;
+    return pages.splice(0).flat();
   }
 
   private appMistakes(what: string): Record<number, string> {

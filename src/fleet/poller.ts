@@ -1,20 +1,16 @@
-import { Feed } from "../runtime/storage/feed.js";
 import { FLEET_POLLER } from "../runtime/workers/names.js";
 import { BACKGROUND_POOL, type Role, type Worker } from "../runtime/workers/worker.js";
-import { canonicalJson } from "../util/json.js";
 import { type Millis, SECOND } from "../util/time.js";
 import type { FleetContext } from "./context.js";
-import { emitListChange } from "./events.js";
+import { ListCopy } from "./list-copy.js";
 import { OdinClient } from "./odin/client.js";
 import { attempt, HeldBack, OdinError } from "./odin/errors.js";
 import { betweenPages } from "./odin/page-gaps.js";
 import { PagePace } from "./odin/page-pace.js";
 import { splitPage } from "./odin/page-text.js";
-import { type Place, readServer, type ServerPage } from "./odin/wire.js";
-import { PingPlaceWriter } from "./ping/places.js";
-import { type ListedServer, type Server, servers, stateOf, toServer, UNUSABLE_REASON } from "./server.js";
-import { type FleetState, fleetPlaces, fleetState, PLACES_KEY, STATE_KEY, STATE_PERIOD } from "./state.js";
-import { ADDRESSES_KEY, addresses, addressIndex } from "./sync/addresses.js";
+import { readServer, type ServerPage } from "./odin/wire.js";
+import { type Server, toServer } from "./server.js";
+import { type FleetState, fleetState, STATE_KEY, STATE_PERIOD } from "./state.js";
 
 const MOST_PAGES = 200;
 /** A large fleet in which much changes is read less often, so that placing games comes first. */
@@ -28,7 +24,7 @@ const QUIET_WAIT: Millis = 5 * SECOND;
 /** A reading that gets no further for this long, beyond the wait that ODIN first asked for, starts again. */
 const LONGEST_STALL: Millis = 60 * SECOND;
 
-/** The worker that copies ODIN's list into storage, writing only what has changed. */
+/** The worker that reads ODIN's list, page by page. */
 export function fleetPollerRole(env: FleetContext): Role {
   return {
     name: FLEET_POLLER,
@@ -56,10 +52,7 @@ interface Reading {
 }
 
 class FleetPoller implements Worker {
-  private readonly feed: Feed;
-  private readonly stored = new Map<string, ListedServer>();
-  private isSaving = false;
-  private readonly settled = new Map<string, Server>();
+  private readonly copy: ListCopy;
   private pages: SeenPage[] = [];
   private reading: Reading | undefined;
   private readonly pace = new PagePace();
@@ -68,21 +61,12 @@ class FleetPoller implements Worker {
   private waited: Millis = 0;
   private state: FleetState;
   private stateWrittenAt: Millis = 0;
-  private addresses: string | undefined;
-  private places: string | undefined;
-  private readonly pingPlaces: PingPlaceWriter;
   private failures = 0;
   private nextRefresh: Millis = 0;
 
   constructor(private readonly env: FleetContext) {
-    this.pingPlaces = new PingPlaceWriter(env);
-    this.feed = new Feed(env, FLEET_POLLER);
-    this.feed.follow(servers, (id, server) => {
-      if (server) this.stored.set(id, server);
-      else this.stored.delete(id);
-      // Somebody else wrote it, such as a poller that woke from a pause, so the next reading compares it again.
-      if (!server || !this.isSaving) this.settled.delete(id);
-      if (!this.isSaving) this.pages = [];
+    this.copy = new ListCopy(env, () => {
+      this.pages = [];
     });
     const { refreshed_at = null, took } = env.store.get(fleetState, STATE_KEY) ?? {};
     this.state = { refreshed_at, took, error: null, unreadable: 0 };
@@ -92,7 +76,7 @@ class FleetPoller implements Worker {
     const { env } = this;
     const started = env.now();
     if (started < this.nextRefresh || !this.mayReadPage()) return;
-    this.feed.catchUp(started);
+    this.copy.feed.catchUp(started);
     const period = env.settings.fleet.refresh_seconds * SECOND;
     if (!this.reading || started > (this.reading.stall?.until ?? Infinity)) this.reading = { started, pages: [] };
     // Its age counts from its first page, however long that was refused.
@@ -167,8 +151,7 @@ class FleetPoller implements Worker {
       const entries = pages.flatMap((page) => [...page.servers.values()]);
       const listed = new Map(entries.flatMap((server) => (server ? [[server.id, server] as const] : [])));
       unreadable = entries.filter((server) => !server).length;
-      this.saveServers(listed, this.findGone(listed, pages));
-      this.saveIndexes();
+      this.copy.save(listed, this.findGone(listed, pages));
       this.pages = pages;
     }
     this.saveState({ refreshed_at: started, took: this.env.now() - started, error: null, unreadable });
@@ -176,7 +159,7 @@ class FleetPoller implements Worker {
 
   /** A server that may have slid between two pages is gone only if the next reading lacks it too. */
   private findGone(listed: ReadonlyMap<string, Server>, pages: readonly SeenPage[]): string[] {
-    const missing = [...this.stored.keys()].filter((id) => !listed.has(id));
+    const missing = [...this.copy.stored.keys()].filter((id) => !listed.has(id));
     const idsOf = ({ servers }: SeenPage): number[] => [...servers.values()].flatMap((it) => (it ? Number(it.id) : []));
     const mayHaveSlid = betweenPages(missing.length > 0 ? pages.map(idsOf) : []);
     this.unsure = new Set(missing.filter((id) => !this.unsure.has(id) && mayHaveSlid(Number(id))));
@@ -204,54 +187,6 @@ class FleetPoller implements Worker {
     return { body, lastPage: page.lastPage, servers };
   }
 
-  private saveServers(listed: ReadonlyMap<string, Server>, gone: readonly string[]): void {
-    const now = this.env.now();
-    const changes: [string, ListedServer | undefined][] = [];
-    for (const [id, server] of listed) {
-      const last = this.settled.get(id);
-      if (last === server) continue;
-      this.settled.set(id, server);
-      const old = this.stored.get(id);
-      const since = old && old.power === server.power && stateOf(old) === stateOf(server) ? old.since : now;
-      // Storage reorders keys, so only a first sight needs the slow comparison.
-      const isSame = last
-        ? JSON.stringify(last) === JSON.stringify(server)
-        : old && fingerprint(old) === fingerprint(server);
-      if (!isSame) changes.push([id, { ...server, since }]);
-    }
-    for (const id of gone) changes.push([id, undefined]);
-
-    this.isSaving = true;
-    this.env.store.transactEach(changes, (tx, [id, server]) => {
-      emitListChange(this.env, tx, tx.get(servers, id), server);
-      if (server) tx.put(servers, id, server);
-      else tx.remove(servers, id);
-    });
-    this.isSaving = false;
-  }
-
-  /** The records that are derived from the whole of `stored`. Each is written only when it has changed. */
-  private saveIndexes(): void {
-    this.savePlaces();
-    this.saveAddresses();
-    this.pingPlaces.save(this.stored.values());
-  }
-
-  private savePlaces(): void {
-    const byCity = new Map<string, Place>();
-    for (const { place } of this.stored.values()) byCity.set(place.city, place);
-    const places = [...byCity.values()].sort((a, b) => (a.city < b.city ? -1 : 1));
-    const text = canonicalJson(places);
-    if (text !== this.places) this.env.store.transact((tx) => tx.put(fleetPlaces, PLACES_KEY, { places }));
-    this.places = text;
-  }
-
-  private saveAddresses(): void {
-    const index = addressIndex([...this.stored.values()]);
-    if (index !== this.addresses) this.env.store.transact((tx) => tx.put(addresses, ADDRESSES_KEY, { index }));
-    this.addresses = index;
-  }
-
   private saveState(state: FleetState): void {
     const now = this.env.now();
     const isNews = state.error !== this.state.error || state.unreadable !== this.state.unreadable;
@@ -260,19 +195,4 @@ class FleetPoller implements Worker {
     this.env.store.transact((tx) => tx.put(fleetState, STATE_KEY, state));
     this.stateWrittenAt = now;
   }
-}
-
-function fingerprint(server: Server): string {
-  const { deployment_id, power, place, instance, control_url, control_candidates, ping_url, autoscaling } = server;
-  return canonicalJson([
-    deployment_id,
-    power,
-    place,
-    instance,
-    control_url,
-    control_candidates,
-    ping_url,
-    autoscaling,
-    server[UNUSABLE_REASON],
-  ]);
 }

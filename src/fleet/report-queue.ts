@@ -14,12 +14,12 @@ export class ReportQueue {
   ) {}
 
   /** `argsOf` gives `undefined` for a server that needs no job by now. `onEnd` hears of each job that is over. */
-  run(argsOf: (id: string) => object | undefined, onEnd?: (id: string) => void): void {
+  run(argsOf: (id: string) => object | undefined, onEnd?: (id: string) => void, most: number = MOST_UNDER_WAY): void {
     const { jobs, kind, waiting, underWay } = this;
     if (waiting.size + underWay.size === 0) return;
     for (const id of [...underWay]) if (!jobs.has(`${kind}-${id}`) && underWay.delete(id)) onEnd?.(id);
     for (const id of waiting) {
-      if (underWay.size >= MOST_UNDER_WAY) break;
+      if (underWay.size >= most) break;
       if (underWay.has(id)) continue;
       waiting.delete(id);
       const args = argsOf(id);

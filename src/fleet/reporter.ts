@@ -7,6 +7,7 @@ import { HEALTH_REPORT, type HealthReport, healthPeriodOf } from "./autoscaler/h
 import { applyToUse, getUse, tryClaim } from "./claims.js";
 import type { FleetContext } from "./context.js";
 import { PATIENCE } from "./evidence.js";
+import { isThrottled } from "./odin/client.js";
 import { ReportQueue } from "./report-queue.js";
 import {
   hasReported,
@@ -31,6 +32,7 @@ export class FleetReporter {
   private readonly callTimers: TimerWheel;
   private readonly stateTimers: TimerWheel;
   private readonly healthTimers: TimerWheel;
+  private nextSlowTurn: Millis = 0;
   private readonly beating = new Set<string>();
   private readonly failures = new Map<string, number>();
   /** The duty that a server's last job left undone, as when the list lags, and when to try it again. */
@@ -64,9 +66,14 @@ export class FleetReporter {
     this.stateTimers.takeDue(now).forEach((id) => void this.states.waiting.add(id));
     this.healthTimers.takeDue(now).forEach((id) => void this.heartbeats.waiting.add(id));
     const succeeded: string[] = [];
+    // Under ODIN's own limit, these writes would use up the requests that players wait for.
+    const isSlowed = this.states.waiting.size > 0 && isThrottled(this.env);
+    const isTurn = now >= this.nextSlowTurn;
+    if (isSlowed && isTurn) this.nextSlowTurn = now + SECOND;
     this.states.run(
       (id) => this.stateReport(id, succeeded),
       (id) => this.afterStateReport(id, now),
+      isSlowed ? Number(isTurn) : undefined,
     );
     this.heartbeats.run((id) => this.healthReport(id, now));
     this.env.store.transactEach(succeeded, (tx, id) => {

@@ -7,6 +7,7 @@ import { claims } from "./claims.js";
 import type { FleetContext } from "./context.js";
 import { PATIENCE, suspectedReleaseTime } from "./evidence.js";
 import { IdleServers } from "./idle-servers.js";
+import { isThrottled } from "./odin/client.js";
 import { type ListedServer, type Server, servers, stateOf } from "./server.js";
 import { type FleetState, fleetState, isFresh } from "./state.js";
 import { SyncPacer } from "./sync/pacer.js";
@@ -96,7 +97,7 @@ export class FleetView {
    * no turn for the next reading of the list, which would settle them all.
    */
   private awaitsReading(id: string, { claim_id, since }: Claim): boolean {
-    if (this.env.settings.fleet.api_requests_per_second === undefined) return false;
+    if (this.env.settings.fleet.api_requests_per_second === undefined && !isThrottled(this.env)) return false;
     const listed = this.servers.get(id);
     const knowsNothing = listed?.power === "running" && listed.instance.metadata.claim_id !== claim_id;
     return knowsNothing && (this.state?.refreshed_at ?? 0) < since + PATIENCE;

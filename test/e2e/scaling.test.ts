@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { startGameServer } from "../../sdk/server/index.js";
 import { longTest } from "../support/long.js";
 import { eventually, gameIn, ownStack, ticketIn } from "../support/stack.js";
 
@@ -27,6 +28,37 @@ longTest("a burst of 50 games grows a fleet of 2, all are played, and the fleet 
   const counts = sent(stack, "PUT").map(({ body }) => body.numInstances);
   expect(counts).toEqual([...counts].sort((a, b) => a - b));
   expect(stack.odin.servers()).toHaveLength(52);
+});
+
+longTest("servers with four slots are started and stopped by slots, and never one with a game", async () => {
+  const stack = await ownStack({ scaling: [{ deployment_id: ID, buffer: 1, min: 1, max: 9, cool_down_seconds: 1 }] });
+  const { token } = await stack.admin("odin_fleet_token", { name: "scaled" });
+  const program = async (env) => {
+    const { gamePort, shutdown } = await startGameServer({
+      env,
+      capacity: 4,
+      ownsProcess: false,
+      log: { info() {}, warn() {} },
+    });
+    return { ports: { game_port: gamePort }, stop: shutdown };
+  };
+  const env = { NAKAMA_URL: `http://127.0.0.1:${stack.host.port}`, ODIN_SERVER_TOKEN: token };
+  await stack.odin.addDeployment({ id: ID, numInstances: 1, ports: ["game_port"], env, program });
+  const slots = async () => (await stack.status()).scaling[0].slots;
+  await eventually(slots).toEqual({ total: 4, used: 0, free: 4 });
+
+  for (const round of [1, 2]) {
+    const bots = await stack.players(18);
+    await queueAll(bots);
+    const games = await Promise.all(bots.map((bot) => gameIn(bot, "ACTIVE")));
+    await eventually(slots).toEqual({ total: 12, used: 9, free: 3 });
+    expect([round, stack.odin.servers().length]).toEqual([round, 3]);
+    const kept = games.at(-1);
+    for (const { game_id } of games) if (game_id !== kept.game_id) await stack.admin("odin_game_end", { game_id });
+    await eventually(async () => (await stack.status()).scaling[0]).toMatchObject({ busy: 1, stopped: 2 });
+    expect(stack.odin.server(kept.instance_id).status).toBe("running");
+    expect((await stack.admin("odin_game_end", { game_id: kept.game_id })).reason).toBe("ended_by_admin");
+  }
 });
 
 test("stopped servers are started first, and their stale idle is not trusted", async () => {

@@ -30,6 +30,7 @@ const LIST = "/v1/apps/{app}/services";
 const PATH_PARAMETER = /\{\w+\}/;
 /** Nakama drops the reply of an RPC that takes 10 s. */
 const RPC_TIME: Millis = 9 * SECOND;
+const THROTTLED_TIME: Millis = 30 * SECOND;
 
 /**
  * ODIN's REST API on Nakama's blocking HTTP. Every failure is an `OdinError`.
@@ -186,6 +187,11 @@ export class OdinClient {
     cache.put("odin_paused_by", status);
     return pausedError(status, wait);
   }
+}
+
+/** Whether ODIN has lately told this process to wait. */
+export function isThrottled(env: FleetContext): boolean {
+  return env.now() - (env.cache.number("odin_paused_until") ?? -Infinity) < THROTTLED_TIME;
 }
 
 function parseServer(body: string): OdinServer | undefined {
