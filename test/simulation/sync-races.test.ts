@@ -119,3 +119,18 @@ test("a deleted server's replacement under the same id gets no game before it ha
     until(world, () => gameOf(world, id).state === "ACTIVE");
   });
 });
+
+test("a new server keeps its game through a lost cache while the list goes back to before its start", () => {
+  withSync(core, {}, (world, { machine }) => {
+    const id = start(world);
+    const { record } = machine;
+    machine.record = () => undefined;
+    world.run(1200);
+    world.nodes[0].process.cache.clear();
+    world.faults.disturb("the cache is cleared");
+    world.run(2000);
+    machine.record = record;
+    world.run(9000);
+    expect(gameOf(world, id).state).toBe("ACTIVE");
+  });
+});

@@ -244,7 +244,8 @@ describe("a server", () => {
   ])("that %s loses all its games as %s, within %j ms", (_, reason, [least, most], strike) => {
     withSync(core, { servers: ["sync_multi"] }, (world, server) => {
       const games = [start(world, 0), start(world, 1)];
-      world.run(1500);
+      // By then no list can be from before its start.
+      world.run(60_000);
       const struckAt = world.clock.now;
       strike(server, struckAt);
       expect(games.map((id) => endOf(world, id))).toEqual([reason, reason]);

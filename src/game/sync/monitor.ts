@@ -23,6 +23,7 @@ const LATENESS: Millis = 500;
 const LOOK_PERIOD: Millis = SECOND;
 /** How long a server may be overdue when no game depends on it. One that ODIN lists as down gets none. */
 const SHORT_GRACE: Millis = 5 * SECOND;
+const LONGEST_LAG: Millis = 60 * SECOND;
 
 /** Ends what depends on a sync server that has stopped calling, or that does not keep to its games. */
 export class SyncMonitor {
@@ -116,7 +117,9 @@ export class SyncMonitor {
     const longest = (this.env.settings.fleet.heartbeat_timeout_seconds * SECOND * 5) / 6;
     const short = Math.min(longest, SHORT_GRACE);
     const power = this.fleet.servers.get(id)?.power ?? "stopped";
-    if (power !== "running") return power === "stopped" ? 0 : Math.max(short, longest / 4);
+    // A list that lags may be from before a young run's start, and then says nothing of it.
+    if (power === "stopped") return overdueSince - sync.since < LONGEST_LAG ? short : 0;
+    if (power !== "running") return Math.max(short, longest / 4);
     if (sync.slots.some(({ state }) => state === "playing")) return longest;
     return isContested(sync, overdueSince) ? short : short + Math.max(sync.period, sync.awake_at - overdueSince);
   }

@@ -99,7 +99,9 @@ export class Syncs {
     const { referee, odin } = this.world;
     const call = task.name === "odin_server_sync" ? this.open.at(-1) : undefined;
     const callerId = call?.server.machine.id ?? "";
-    if (call && this.settled.get(callerId) === call.text)
+    // One call may close an automatic backfill request, and the same call again open the one that it asks for.
+    const opensBackfill = games.some(({ before, after }) => after.backfill?.deadline && !before?.backfill);
+    if (call && this.settled.get(callerId) === call.text && !opensBackfill)
       referee.fail(8, `A call of server ${callerId} changed nothing, and was written.`);
     for (const id of [...uses.map(({ key }) => key), ...games.map(({ after }) => after.claim?.server_id ?? "")]) {
       this.settled.delete(id);
