@@ -165,3 +165,15 @@ test("a game whose server leaves the list before it is allocated goes to the nex
     expect(gameOf(world, id)).toMatchObject({ state: "ACTIVE", claim: { server_id: "2" } });
   });
 });
+
+test.each(KINDS)(
+  "a %s server in play is allocated when the autoscaler is turned on, and ready after its game",
+  (kind) => {
+    play(core, scripted({ servers: [kind], gameTime: [10_000, 10_000] }), (world) => {
+      const id = start(world);
+      world.odin.turnAutoscalerOn(ONE);
+      world.run(3000);
+      expect([world.odin.present[0].autoscalingStatus, gameOf(world, id).state]).toEqual(["allocated", "ACTIVE"]);
+    });
+  },
+);
