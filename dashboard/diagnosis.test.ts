@@ -1,7 +1,4 @@
 import { expect, test } from "vitest";
-import { NEVER_USED } from "../src/fleet/claim.js";
-import { whyNotUsable } from "../src/fleet/usability.js";
-import { serverWith } from "../test/support/servers.js";
 import { diagnose } from "./diagnosis.js";
 import { HISTORY_MS } from "./protocol.js";
 import { History } from "./server/history.js";
@@ -14,7 +11,6 @@ const placing = (seconds, hosting = "fleet") => ({ state: "PLACING", hosting, cr
 const searching = (seconds) => ({ queue: "duel", status: "SEARCHING", start_time: ago(seconds) });
 const deployment = (more) => ({ deployment_id: 1, idle: 0, busy: 4, starting: 0, max: 4, ...more });
 const shared = (free) => ({ counts: { busy: 1 }, free, servers: [{ state: "busy", capacity: 4 }] });
-const PREPARING = whyNotUsable(serverWith({}, { autoscaling: { enabled: true, status: "preparing" } }), NEVER_USED);
 const standingAside = deployment({ note: "ODIN's autoscaler is on." });
 
 function reading({
@@ -52,7 +48,7 @@ test.each([
   [{ ...shared(1), games: [placing(9)] }, "warning", "1 match waits for a server", "1 slot is free. Either"],
   [{ ...shared(0), games: [placing(9)] }, "fault", "1 match waits for a server, and no slot is free", ""],
   [
-    { games: [placing(9)], counts: { unusable: 1 }, servers: [{ state: "unusable", reason: PREPARING }] },
+    { games: [placing(9)], counts: { starting: 1 }, servers: [{ state: "starting" }] },
     "warning",
     "1 match waits for a server, and none is idle",
     "More servers are on their way.",

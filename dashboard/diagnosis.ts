@@ -1,5 +1,5 @@
-import { hasSharedServers, isLeaving, isPreparing, stoppedWorkers } from "./facts.js";
-import type { Game, Queue, Reading, Server, Snapshot, Status } from "./protocol.js";
+import { hasSharedServers, stoppedWorkers } from "./facts.js";
+import type { Game, Queue, Reading, Snapshot, Status } from "./protocol.js";
 import { counted, duration, figure, plainName, secondsSince, sentence } from "./words.js";
 
 /** Works out why players are waiting, and what else needs an admin. */
@@ -110,8 +110,8 @@ function describeFleet({ fleet }: Status): string {
   return `The fleet has ${new Intl.ListFormat("en-US").format(parts)}.`;
 }
 
-function areServersComing({ fleet, servers = [] }: Status): boolean {
-  return (fleet.servers.starting ?? 0) > 0 || servers.some(isPreparing);
+function areServersComing({ fleet }: Status): boolean {
+  return (fleet.servers.starting ?? 0) > 0;
 }
 
 function outlook(status: Status): string {
@@ -163,16 +163,13 @@ function sideIssues({ status, deliveries, has_more_deliveries }: Reading): Findi
     findings.push({ level: "warning", title, detail: sentence(detail), section });
   };
   const unusable = (status.servers ?? []).filter(({ state }) => state === "unusable" || state === "set_aside");
-  const isRoutine = (server: Server): boolean => isPreparing(server) || isLeaving(server);
-  const [broken, routine] = [unusable.filter((it) => !isRoutine(it)), unusable.filter(isRoutine)];
-  if (routine[0]) {
-    const title = `${counted(routine.length, "server is", "servers are")} starting or stopping`;
-    const detail = `Server ${routine[0].id}: ${routine[0].reason}`;
-    findings.push({ level: "note", title, detail, section: "servers" });
-  }
-  const [first] = broken;
+  const [first] = unusable;
   if (first)
-    warn(`${counted(broken.length, "server")} cannot be used`, `Server ${first.id}: ${first.reason ?? ""}`, "servers");
+    warn(
+      `${counted(unusable.length, "server")} cannot be used`,
+      `Server ${first.id}: ${first.reason ?? ""}`,
+      "servers",
+    );
   for (const { deployment_id, error } of status.scaling)
     if (error) warn(`Deployment ${deployment_id} cannot scale`, error, "scaling");
   for (const { name, up, last_error } of status.subscriptions)

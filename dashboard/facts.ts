@@ -43,15 +43,3 @@ export function slotsOn(servers: readonly Server[]): Slots {
 export function whyNoMoreGames({ reason, draining, capacity, game_ids }: Server): string | undefined {
   return draining || game_ids.length >= capacity ? undefined : reason;
 }
-
-// The module counts these servers as unusable, and only its reason tells them from broken ones.
-const PREPARING = /^ODIN's autoscaler has it as preparing|^ODIN gave it a new address/;
-const LEAVING = /^ODIN's autoscaler has it as shutdown|^it says that it is stopping/;
-
-export function isPreparing({ state, reason = "" }: Server): boolean {
-  return state === "unusable" && PREPARING.test(reason);
-}
-
-export function isLeaving({ reason = "" }: Pick<Server, "reason">): boolean {
-  return LEAVING.test(reason);
-}

@@ -23,16 +23,13 @@ test.each([
   expect([run.status, run.stdout + run.stderr]).toEqual([code, expect.stringMatching(text)]);
 });
 
-test.each([{ state: "stopping" }, { state: "unusable", reason: "ODIN's autoscaler has it as shutdown." }])(
-  "stop --wait gives up on a server that is still stopping: %o",
-  async (server) => {
-    expect(await servers("stop 7 --timeout 0", { servers: [{ id: "7", ...server }] })).toEqual({
-      status: 1,
-      stdout: "Server 7: stopping.\n",
-      stderr: "Server 7: not stopped after 0 s.\n",
-    });
-  },
-);
+test("stop --wait gives up on a server that is still stopping", async () => {
+  expect(await servers("stop 7 --timeout 0", { servers: [{ id: "7", state: "stopping" }] })).toEqual({
+    status: 1,
+    stdout: "Server 7: stopping.\n",
+    stderr: "Server 7: not stopped after 0 s.\n",
+  });
+});
 
 test("list brackets an IPv6 address, and counts no players on a stopped server", async () => {
   const server = { location: "oslo", connection_info: { ip_address: "::1", port: 7777 }, player_count: 2 };

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { Command, InvalidArgumentError, Option } from "commander";
 import * as v from "valibot";
 import { type AdminCall, adminClient, asCallError, CallError } from "../../dashboard/admin-client.js";
-import { addressOf, hasSharedServers, isLeaving, playersOn, whyNoMoreGames } from "../../dashboard/facts.js";
+import { addressOf, hasSharedServers, playersOn, whyNoMoreGames } from "../../dashboard/facts.js";
 import { readStatus } from "../../dashboard/read-status.js";
 import { serverId } from "../../src/fleet/manager.js";
 import { STANDINGS, type Standing } from "../../src/fleet/usability.js";
@@ -125,7 +125,7 @@ async function stop(ids: readonly string[], { force, wait, timeout, ...options }
   });
   if (!wait) return;
   // Not until they are "stopped": one that ODIN would not stop never is, and one that scaling wants is only briefly.
-  const isStopping = (server: Server): boolean => server.state === "stopping" || isLeaving(server);
+  const isStopping = (server: Server): boolean => server.state === "stopping";
   const servers = await waitWhile(call, stopping, isStopping, timeout, "stopped");
   if (!servers) return;
   const up = new Set<string>();

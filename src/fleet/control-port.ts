@@ -21,13 +21,17 @@ const MOST_NAMED = 8;
  * For a server with no control port: the names of the TCP ports that may be meant as one. `undefined` for a server that
  * says it needs none, as ours does with a blank `control_port` when it reads its games from the metadata.
  */
-export function controlCandidates(odin: OdinServer, { game_port, control_port }: PortNames): string[] | undefined {
+export function controlCandidates(
+  odin: OdinServer,
+  { game_port, control_port, ping_port }: PortNames & Pick<FleetConfig, "ping_port">,
+): string[] | undefined {
   const { metadata, ports } = odin;
   const isDeclined = (key: string): boolean => own(metadata, key) !== undefined && isBlank(metadata[key]);
   if (isDeclined(control_port) || isDeclined("control_port")) return undefined;
   const gamePort = findPort(odin, game_port).port;
   const others = ports.filter(
-    ({ name, protocol, publishedPort }) => protocol === "tcp" && name !== game_port && publishedPort !== gamePort,
+    ({ name, protocol, publishedPort }) =>
+      protocol === "tcp" && name !== game_port && name !== ping_port && publishedPort !== gamePort,
   );
   // ODIN may drop a null. The vendor's server has no `boot_id`, and one that has knows of the control port.
   return others.length === 0 && !isBlank(metadata.boot_id) ? undefined : others.map(({ name }) => name);

@@ -14,6 +14,7 @@ export interface IdleServer {
   server: Server;
   /** How many of its slots are taken. */
   games: number;
+  free: number;
   /** It would not hear of a game at once. */
   isAsleep: boolean;
   since: Millis;
@@ -39,6 +40,12 @@ export class IdleServers {
 
   get size(): number {
     return this.cityOf.size;
+  }
+
+  get freeSlots(): number {
+    let count = 0;
+    for (const { servers } of this.cities.values()) for (const { free } of servers.values()) count += free;
+    return count;
   }
 
   add(idle: IdleServer): void {

@@ -24,6 +24,8 @@ export function countStandings(standings: Iterable<Standing>): Map<Standing, num
   return counts;
 }
 
+const PREPARING = "ODIN's autoscaler has it as preparing.";
+
 export function standingOf(server: Server, use: ServerUse): Standing {
   const { claim, draining, sync } = use;
   if (claim) {
@@ -34,10 +36,12 @@ export function standingOf(server: Server, use: ServerUse): Standing {
   }
   if (sync && sync.slots.length > 0) return "busy";
   if (server.power === "stopped") return "stopped";
+  if (sync?.is_stopping || server.autoscaling?.status === "shutdown") return "stopping";
   if (!sync && server.power === "running" && stateOf(server) === "occupied") return "busy";
   if (draining) return "draining";
   if (sync?.set_aside_until !== undefined) return "set_aside";
-  return whyNotUsable(server, use) === undefined ? "idle" : "unusable";
+  const reason = whyNotUsable(server, use);
+  return reason === undefined ? "idle" : reason === PREPARING ? "starting" : "unusable";
 }
 
 /** How many more games it could be given now. */
@@ -84,7 +88,8 @@ function autoscalerProblem({ autoscaling }: Server, { allocation }: ServerUse): 
   if (!autoscaling || autoscaling.status === "ready") return undefined;
   const { status } = autoscaling;
   // safeguard(autoscaler-status): the autoscaler is removing such a server, or has given it to somebody else.
-  if (status !== "allocated") return `ODIN's autoscaler has it as ${status ?? "preparing"}.`;
+  if (status !== "allocated")
+    return (status ?? "preparing") === "preparing" ? PREPARING : `ODIN's autoscaler has it as ${status}.`;
   return allocation ? undefined : "ODIN's autoscaler has it as allocated, but not for a game of ours.";
 }
 

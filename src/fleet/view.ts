@@ -2,7 +2,7 @@ import type { Feed } from "../runtime/storage/feed.js";
 import { availableSince } from "../runtime/workers/outages.js";
 import { SECOND } from "../util/time.js";
 import { TimerWheel } from "../util/timer-wheel.js";
-import { type Claim, type ClaimRef, NEVER_USED, type ServerUse, slotsOf } from "./claim.js";
+import { type Claim, type ClaimRef, capacityOf, NEVER_USED, type ServerUse, slotsOf } from "./claim.js";
 import { claims } from "./claims.js";
 import type { FleetContext } from "./context.js";
 import { PATIENCE, suspectedReleaseTime } from "./evidence.js";
@@ -72,6 +72,7 @@ export class FleetView {
   report(): void {
     const { metrics } = this.env;
     for (const [state, count] of countStandings(this.standings.values())) metrics.gauge("servers", { state }, count);
+    metrics.gauge("free_slots", {}, this.idle.freeSlots);
     const since = this.state?.refreshed_at ?? availableSince(this.env);
     metrics.gauge("list_age_seconds", {}, (this.env.now() - since) / SECOND);
   }
@@ -146,10 +147,11 @@ export class FleetView {
       return;
     }
     const games = slotsOf(use).length + reserved;
+    const free = capacityOf(use) - games;
     this.idle.add(
       sync
-        ? { server: shownAsIdle(server), games, isAsleep: !isNextInLine(sync), since: sync.awake_at }
-        : { server, games, isAsleep: false, since: Math.max(server.since, use.released_at) },
+        ? { server: shownAsIdle(server), games, free, isAsleep: !isNextInLine(sync), since: sync.awake_at }
+        : { server, games, free, isAsleep: false, since: Math.max(server.since, use.released_at) },
     );
     this.onIdle();
   }

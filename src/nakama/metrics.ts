@@ -21,6 +21,7 @@ export const METRICS = {
     pool_players: ["queue"],
     games_waiting: [],
     servers: ["state"],
+    free_slots: [],
     list_age_seconds: [],
     worker_lag_seconds: ["worker"],
     event_backlog: [],

@@ -105,13 +105,11 @@ describe.skipIf(lacksChromium())("the dashboard", () => {
     const page = await browse((await ownDashboard(stack)).url);
     const findings = (level: string) => textOf(page.locator(`.answer li[data-level=${level}]`));
     await answerOf(page).toContain("2 slots are free");
-    await findings("note").toContain(
-      `1 server is starting or stopping. Server ${caller.id}: it says that it is stopping.`,
-    );
+    await eventually(async () => (await stack.status()).fleet.servers.stopping).toBe(1);
     await findings("warning").toBe("");
 
     server.set({ autoscaling: { enabled: true, status: "shutdown" } });
-    await findings("note").toContain("2 servers are starting or stopping");
+    await eventually(async () => (await stack.status()).fleet.servers.stopping).toBe(2);
     await findings("warning").toBe("");
     server.set({ autoscaling: { enabled: true, status: "unhealthy" } });
     await findings("warning").toContain(

@@ -95,6 +95,10 @@ const CALLS: Readonly<Record<Duty, (env: FleetContext, order: CallOrder) => Call
     const ref = { server_id: order.server_id, claim_id: order.claim_id ?? "" };
     const again = (error: OdinError): CallResult => {
       if (error.status === 404 || error.status === 409) return {};
+      if (order.failures === undefined && !error.isTransient)
+        env.log.error(`ODIN's autoscaler could not be told that a server is ready: ${error.message}`, {
+          server_id: ref.server_id,
+        });
       // A `ready` that got no answer may still land, and must do so before the server has its next game.
       const quarantine = error.status === 0 ? env.settings.fleet.set_aside_seconds * SECOND : 0;
       return { retry_after: Math.max(quarantine, error.delayAfter((order.failures ?? 0) + 1, LONGEST_WAIT)) };
