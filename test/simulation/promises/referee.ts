@@ -154,7 +154,8 @@ export class Referee {
     // A sync server may still list a game that it has lost.
     if (verb === "stop" && isScaling && !isSync && program?.gameIds.length)
       this.fail(7, `Scaling stopped server ${id}, which is occupied.`);
-    if (verb === "stop") this.dueStops.delete(id);
+    // One that is started has been down, as when it died before the order to stop it.
+    if (verb === "stop" || (verb === "start" && status === "stopped")) this.dueStops.delete(id);
     const running = odin.present.filter((it) => it.status !== "stopped").length;
     if (verb === "start" && status === "stopped" && running >= (scenario.scaling?.max ?? 0))
       this.fail(7, `Server ${id} was started while ${running} run, which passes max.`);

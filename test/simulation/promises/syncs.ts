@@ -46,7 +46,12 @@ export class Syncs {
   isCalling(server: SyncServer): boolean {
     const { clock, referee } = this.world;
     const { sync } = referee.ledger.useOf(server.machine.id) ?? {};
-    return clock.now - (this.runOf(server).answered.at(-1)?.at ?? 0) < 1000 && sync !== undefined && !sync.is_stopping;
+    return (
+      clock.now - (this.runOf(server).answered.at(-1)?.at ?? 0) < 1000 &&
+      sync !== undefined &&
+      !sync.is_stopping &&
+      !sync.silent_since
+    );
   }
 
   /** When a game must end, if no more calls come. */
