@@ -30,7 +30,8 @@ export class SyncFleet {
       void fleet.run(`Bearer ${token}`, `${LOOPBACK}:${publishedPort}`, (RETRY_MS * index) / count);
     }
     try {
-      await site.until(async () => (await site.idleServers()) === count, 1000);
+      // Nakama closes a connection that was opened and not used for 10 s, as some of these many are.
+      await site.until(async () => (await site.idleServers().catch(() => 0)) === count, 1000);
       return await work(fleet);
     } finally {
       fleet.isOpen = false;
