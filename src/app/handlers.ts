@@ -64,7 +64,7 @@ export function createHandlers(installation: Installation): Handlers {
         if (!definition) throw new Refusal("not_found", `there is no RPC ${id}.`);
         const caller = identify(env);
         authorize(definition, caller);
-        return JSON.stringify(perform(env, definition, readPayload(payload), caller));
+        return JSON.stringify(perform(env, definition, readPayload(payload, definition), caller));
       }),
     beforeAdd: serve(beforeAdd),
     afterAdd: serve(afterAdd),

@@ -25,29 +25,38 @@ export function sparingLabels(
   setup: Setup,
 ): { written: JsonObject; standIns: Partial<Setup> } {
   const metadata = server?.instance.metadata ?? {};
-  const before = metadata[WRITTEN];
   const written: JsonObject = {};
   const standIns: Record<string, string> = {};
+  let note = ";";
   KEYS.forEach((key) => {
     const value = metadata[key];
-    if (isBlank(value)) {
-      written[key] = setup[key];
-      return;
-    }
-    // A hand-over of an earlier release left these two, and no note.
-    const isOurs =
-      typeof before === "string"
-        ? before.includes(noteOf(key, value))
-        : "claim_id" in metadata && "user_ids" in metadata;
-    const isAskedFor = [...queues.values()].some(({ servers }) => servers?.terms.some(({ path }) => path[0] === key));
     const isChosen = setup[key] !== DEFAULTS[key];
-    // A server with no control port can only read a chosen value here.
-    if (!isAskedFor && (isOurs || (isChosen && server?.control_url === undefined))) written[key] = setup[key];
-    else if (!isChosen && typeof value === "string" && key !== "join_mode") standIns[key] = value;
+    if (isBlank(value) || !isLabel(queues, metadata, key)) written[key] = setup[key];
+    else if (!isChosen) {
+      if (typeof value === "string" && key !== "join_mode") standIns[key] = value;
+    } else if (server?.control_url === undefined && valuesAskedFor(queues, key).length === 0) {
+      // With no control port, this is where the server reads its game.
+      written[key] = setup[key];
+    }
+    // A value that is only sent may be written by the server.
+    if (key in written || (isChosen && setup[key] !== value)) note += noteOf(key, setup[key]);
   });
-  written[WRITTEN] =
-    `;${KEYS.map((key) => (key in written || setup[key] !== DEFAULTS[key] ? noteOf(key, setup[key]) : "")).join("")}`;
+  written[WRITTEN] = note;
   return { written, standIns };
+}
+
+function isLabel(queues: FleetSettings["queues"], metadata: JsonObject, key: string): boolean {
+  const note = metadata[WRITTEN];
+  if (valuesAskedFor(queues, key).includes(metadata[key])) return true;
+  // A hand-over of an earlier release left these two, and no note.
+  return typeof note === "string"
+    ? !note.includes(`;${noteOf(key, metadata[key])}`)
+    : !("claim_id" in metadata && "user_ids" in metadata);
+}
+
+function valuesAskedFor(queues: FleetSettings["queues"], key: string): unknown[] {
+  const terms = [...queues.values()].flatMap(({ servers }) => servers?.terms ?? []);
+  return terms.flatMap(({ path, value }) => (path[0] === key ? [value] : []));
 }
 
 function noteOf(key: string, value: unknown): string {

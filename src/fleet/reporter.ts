@@ -17,6 +17,7 @@ import {
   STATE_REPORT,
   wantedState,
 } from "./sync/instance-state.js";
+import { nextCallAfter } from "./sync/state.js";
 import type { FleetView } from "./view.js";
 
 /** So that a large fleet that starts does not fill the job queue. */
@@ -158,7 +159,9 @@ export class FleetReporter {
     const { deployment_id } = server;
     const isVouchedFor = isAlive(server, this.fleet.useOf(server_id));
     const period = healthPeriodOf(this.env, deployment_id);
-    this.healthTimers.set(server_id, now + (isVouchedFor ? period : Math.min(period, SECOND)));
+    // At its own phase, so that the servers of a fleet do not all report at once.
+    const next = nextCallAfter(server_id, { period }, now);
+    this.healthTimers.set(server_id, isVouchedFor ? next : Math.min(next, now + SECOND));
     return isVouchedFor ? { server_id, deployment_id } : undefined;
   }
 }

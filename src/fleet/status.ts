@@ -102,7 +102,7 @@ function countSlots(members: readonly DeployedServer[]): v.InferOutput<typeof Sl
   const slots = { total: 0, used: 0, free: 0 };
   for (const { server, use } of members) {
     const used = gameClaimsOf(use).length;
-    if (server.power === "running" || used > 0) slots.total += capacityOf(use);
+    if (server.power === "running" || used > 0) slots.total += Math.max(used, capacityOf(use));
     slots.used += used;
     slots.free += freeSlotsOf(server, use);
   }

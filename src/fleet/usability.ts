@@ -61,7 +61,7 @@ export function whyNotUsable(server: Server, use: ServerUse): string | undefined
 function syncProblem(server: Server, sync: SyncState, capacity: number): string | undefined {
   if (sync.is_stopping) return "it says that it is stopping.";
   if (sync.silent_since !== undefined)
-    return "it has stopped calling odin_server_sync. Check its log, NAKAMA_URL, and that its token is not revoked.";
+    return "it has stopped calling odin_server_sync. Check its log, NAKAMA_URL, and that its token is not revoked. If it now runs a build that does not sync, restart it.";
   if (sync.address !== addressOf(server)) return "ODIN gave it a new address, from which it has yet to call.";
   if (sync.set_aside_until !== undefined) return `it is set aside, and will be tried again: ${sync.failure?.reason}`;
   if (sync.slots.length < capacity) return undefined;

@@ -38,7 +38,8 @@ export function closeIfDraining(env: GameContext, tx: Transaction, game: Game): 
 /** A game that replaces every leaver may never end. What its server asks for is the server's own business. */
 function holdsUpDrain(tx: Transaction, { backfill, claim }: Game): boolean {
   const isAutomatic = backfill !== undefined && backfill.deadline === undefined;
-  return isAutomatic && claim !== undefined && getUse(tx, claim.server_id).draining;
+  const use = isAutomatic && claim ? getUse(tx, claim.server_id) : undefined;
+  return use !== undefined && (use.draining || use.sync?.is_stopping === true);
 }
 
 /** Seats the players that a backfill request found. The caller has checked that they fit. */

@@ -140,6 +140,29 @@ longTest("health is reported while a sync server calls, and no longer", async ()
   await eventually(() => stack.odin.servers().includes(caller.server)).toBe(false);
 });
 
+longTest(
+  "under a limit on requests, every server of a fleet is made ready and kept healthy",
+  async () => {
+    await stack.reconfigure({ fleet: { api_requests_per_second: 5, refresh_seconds: 1 } });
+    await autoscaled({ minInstances: 20, maxInstances: 20, healthEnabled: true, healthPeriodSeconds: 16 });
+    await eventually(() => stack.odin.servers().filter((it) => it.autoscalingStatus === "ready"), 60_000).toHaveLength(
+      20,
+    );
+    const servers = stack.odin.servers();
+    const beatsOf = (server) => callsFor(server).filter((verb) => verb === "health").length;
+    const before = servers.map(beatsOf);
+    await eventually(() => servers.filter((it, index) => beatsOf(it) < before[index] + 2).length, 40_000).toBe(0);
+  },
+  150_000,
+);
+
+longTest("a silent sync server leaves the autoscaler's buffer until it calls again", async () => {
+  await stack.reconfigure({ fleet: { heartbeat_timeout_seconds: 2 } });
+  const caller = await syncing();
+  await eventually(statusOf(caller.server)).toBe("allocated");
+  await eventually(async () => (await caller.sync()) && caller.server.autoscalingStatus).toBe("ready");
+});
+
 test("a draining server leaves the autoscaler's buffer, and a deleted one is shut down", async () => {
   const server = await autoscaled();
   const id = String(server.id);

@@ -5,7 +5,7 @@ const stack = sharedStack({
   queues: {
     arena: { rule_set: DUEL, servers: { Metadata: { game_mode: "arena" } } },
     plain: { rule_set: DUEL },
-    dunes: { rule_set: DUEL, game: { map_guid: "dunes" } },
+    dunes: { rule_set: DUEL, game: { map_guid: "dunes", game_mode: "ctf" } },
   },
 });
 
@@ -31,6 +31,6 @@ test.each([
 
 test("a value that an earlier game left is no label", async () => {
   const server = await stack.server({ ...POLLING, metadata: { instance_state: "idle" } });
-  expect((await play("dunes", server)).map_guid).toBe("dunes");
-  expect((await play("plain", server)).map_guid).toBeNull();
+  expect(await play("dunes", server)).toMatchObject({ map_guid: "dunes", game_mode: "ctf" });
+  expect(await play("plain", server)).toMatchObject({ map_guid: null, game_mode: null });
 });

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { afterEach, describe, expect, test } from "vitest";
+import { afterEach, describe, expect, inject, test } from "vitest";
 import { callRpc } from "../../sandbox/bot.js";
 import { longTest } from "../support/long.js";
 import { DUEL, eventually, gameIn, sharedStack, teams } from "../support/stack.js";
@@ -9,6 +9,7 @@ const stack = sharedStack({
   queues: {
     duel: { rule_set: DUEL },
     open: { rule_set: teams([2, 3]) },
+    automatic: { rule_set: teams([2, 3]), backfill: "automatic" },
     idle_only: { rule_set: DUEL, servers: { Metadata: { instance_state: "idle" } } },
   },
 });
@@ -123,6 +124,14 @@ describe("a game on a sync server", () => {
     const [filled] = (await server.sync([{ ...asking, backfill: false }])).games;
     expect(filled.user_ids).toEqual([bots[0].userId, newcomer.userId]);
     expect(filled).not.toHaveProperty("backfill_ticket_id");
+  });
+
+  test("is not filled automatically once its server is stopping", async () => {
+    const { server, report } = await playing({ queue: "automatic" });
+    expect((await server.sync([report], { stopping: true })).games[0]).toHaveProperty("backfill_ticket_id");
+    await (await stack.player()).rpc("odin_ticket_start", { queue: "automatic" });
+    await eventually(async () => (await server.sync([report])).games[0].backfill_ticket_id).toBeUndefined();
+    expect((await server.sync([report])).games[0].user_ids).toHaveLength(2);
   });
 
   test("says why it cannot be backfilled", async () => {
@@ -277,6 +286,26 @@ describe("who may call", () => {
     await stack.admin("odin_fleet_token", { name: "old" });
     await expect(server.sync()).rejects.toThrow(/^permission_denied.*revoked/);
     await refusesOthers();
+  });
+
+  test.runIf(inject("host") === "nakama")("a token that is logged out takes no other with it", async () => {
+    const [thief, other] = [await syncCaller(stack), await syncCaller(stack)];
+    const logOut = (body) =>
+      fetch(`http://127.0.0.1:${stack.host.port}/v2/session/logout`, {
+        method: "POST",
+        headers: { authorization: `Bearer ${thief.token}` },
+        body: JSON.stringify(body),
+      });
+    for (const body of [{}, { token: thief.token }]) expect((await logOut(body)).status).toBe(200);
+    await expect(thief.sync()).rejects.toMatchObject({ status: 401 });
+    expect((await other.sync()).instance_id).toBe(other.id);
+  });
+
+  test("a payload that is not JSON is not quoted, since it holds the boot_id", async () => {
+    const { token, boot_id } = await syncCaller(stack);
+    await expect(callRpc(stack.host, `Bearer ${token}`, "odin_server_sync", `{"boot_id":"${boot_id}"`)).rejects.toThrow(
+      /must be a JSON object\.$/,
+    );
   });
 
   test("a player cannot pass for a server by the vars of their session", async () => {

@@ -50,13 +50,15 @@ export function authorize({ access }: Rpc, caller: Caller): void {
     throw new Refusal("permission_denied", `this RPC is for ${WHO[access]}.`);
 }
 
-export function readPayload(payload: string | undefined): JsonObject {
+export function readPayload(payload: string | undefined, { access }: Rpc): JsonObject {
   const text = payload?.trim() ?? "";
   const request = text === "" ? {} : tryParseJson(text);
   if (isObject(request)) return request;
   const hint =
     typeof request === "string" ? " It is JSON text inside JSON: encode it once, or add ?unwrap to the URL." : "";
-  throw new Refusal("invalid_argument", `the payload must be a JSON object, not ${quote(text)}.${hint}`);
+  // A sync server's payload holds its boot_id, and it logs what we answer.
+  const shown = access === "sync_server" ? "" : `, not ${quote(text)}`;
+  throw new Refusal("invalid_argument", `the payload must be a JSON object${shown}.${hint}`);
 }
 
 /** Checks a request and runs its handler. Calls from code come this way too. */

@@ -33,6 +33,8 @@ interface CallReport {
   /** Why its waiting games have to go elsewhere. */
   refusal?: string;
   retry_after?: Millis;
+  /** It was only told to wait, which is no failure. */
+  is_held_back?: boolean;
   /** It was `preparing`, and so is a new server or a new run of one. */
   is_new?: boolean;
 }
@@ -60,9 +62,10 @@ export function autoscalerSteps(
     run: (order) => order && { order, ...CALLS[order.duty](env, order) },
     conclude: (tx, { server_id, failures = 0 }, report) => {
       if (!report) return undefined;
-      const { order, allocation, refusal, retry_after, is_new } = report;
+      const { order, allocation, refusal, retry_after, is_held_back, is_new } = report;
       if (refusal !== undefined) withdrawGames(tx, server_id, refusal);
-      if (retry_after !== undefined) return { args: { server_id, failures: failures + 1 }, delay: retry_after };
+      if (retry_after !== undefined)
+        return { args: { server_id, failures: failures + (is_held_back ? 0 : 1) }, delay: retry_after };
       const { claim_id } = order;
       if (claim_id !== undefined) {
         if (!getClaim(tx, { server_id, claim_id })) return undefined;
@@ -95,13 +98,14 @@ const CALLS: Readonly<Record<Duty, (env: FleetContext, order: CallOrder) => Call
     const ref = { server_id: order.server_id, claim_id: order.claim_id ?? "" };
     const again = (error: OdinError): CallResult => {
       if (error.status === 404 || error.status === 409) return {};
-      if (order.failures === undefined && !error.isTransient)
+      if (!order.failures && !error.isTransient)
         env.log.error(`ODIN's autoscaler could not be told that a server is ready: ${error.message}`, {
           server_id: ref.server_id,
         });
       // A `ready` that got no answer may still land, and must do so before the server has its next game.
       const quarantine = error.status === 0 ? env.settings.fleet.set_aside_seconds * SECOND : 0;
-      return { retry_after: Math.max(quarantine, error.delayAfter((order.failures ?? 0) + 1, LONGEST_WAIT)) };
+      const result = retry(order, error);
+      return { ...result, retry_after: Math.max(quarantine, result.retry_after ?? 0) };
     };
     const before = patchAndRead(env, ref);
     if (before instanceof OdinError) return again(before);
@@ -145,6 +149,7 @@ function send(
 }
 
 function retry({ failures = 0 }: CallOrder, error: OdinError): CallResult {
+  if (error.retryAfter > 0) return { retry_after: error.spreadWait, is_held_back: true };
   return { retry_after: error.delayAfter(failures + 1, LONGEST_WAIT) };
 }
 

@@ -21,8 +21,9 @@ export function dutyOf(server: Server, use: ServerUse): { duty: Duty; from: Mill
   // A server that is `preparing` may be a new one under an old id, with the metadata of the one that stopped.
   if (isStopping && !hasGames && !claim)
     return status === "ready" || status === "allocated" ? { duty: "shutdown", from: 0 } : undefined;
-  // A draining server must not count toward the autoscaler's buffer.
-  if (hasGames || (draining && !claim && server.power === "running")) {
+  // A server that can take no game must not count toward the autoscaler's buffer.
+  const isOutOfUse = draining || (sync?.silent_since !== undefined && status !== "preparing");
+  if (hasGames || (isOutOfUse && !claim && server.power === "running")) {
     if (allocation === "asked") return { duty: "allocate", from: 0 };
     const isUntold = allocation === undefined && (status === "ready" || status === "preparing");
     return allocation === "wanted" || isUntold ? { duty: "verify", from: 0 } : undefined;

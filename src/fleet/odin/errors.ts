@@ -30,6 +30,11 @@ export class OdinError extends Refusal {
     return this.status < 400 || this.status === 408 || this.status === 429 || this.status >= 500;
   }
 
+  /** For jobs that were told to wait together, so that they do not all come back together. */
+  get spreadWait(): Millis {
+    return this.retryAfter + Math.random() * SECOND;
+  }
+
   delayAfter(failures: number, longest: Millis): Millis {
     return Math.max(this.retryAfter, backOff(failures, 250, longest));
   }

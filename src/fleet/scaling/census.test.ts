@@ -27,6 +27,12 @@ it.each([
     0,
     { stopped: ["1"], slots: { games: 0, ofBusy: 0, ofEach: 4 } },
   ],
+  [
+    "a sync server that has fallen silent",
+    member(silent, syncing(0, { silent_since: 0 })),
+    0,
+    { useless: 1, slots: { games: 0, ofBusy: 0, ofEach: 4 } },
+  ],
   ["idle", member(serverWith()), 0, { idle: ["1"] }],
   ["stopped, with a stale idle", member(stopped), 0, { stopped: ["1"] }],
   ["started, with a stale idle", member(serverWith(), { claim: { state: "starting" } }), 0, { starting: 1 }],

@@ -50,7 +50,8 @@ export function takeCensus(members: readonly DeployedServer[], startTimeout: Mil
       census.busy++;
       slots.games += games;
       slots.ofBusy += games + Math.max(0, freeSlotsOf(server, use));
-    } else if (standing === "starting" || (standing === "unusable" && now - server.since < startTimeout))
+    } else if (use.sync?.silent_since !== undefined && server.power === "running" && !use.claim) census.useless++;
+    else if (standing === "starting" || (standing === "unusable" && now - server.since < startTimeout))
       census.starting++;
     else census.useless++;
   }

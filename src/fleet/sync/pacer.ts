@@ -7,9 +7,9 @@ import type { Server } from "../server.js";
 import { isNextInLine, nextCallAfter, SHORT_PERIOD, SHORTEST_PERIOD, type SyncState } from "./state.js";
 
 /** The servers that are not next in line make about this many calls a second between them, and each group this many. */
-const FLEET_CALLS_PER_SECOND = 30;
+const FLEET_CALLS_PER_SECOND = 16;
 const GROUP_CALLS_PER_SECOND = 2;
-export const LONGEST_PERIOD: Millis = 30 * SECOND;
+export const LONGEST_PERIOD: Millis = 60 * SECOND;
 /** A new period costs each server a write, so one is kept until it is off by this factor. */
 const TOLERANCE = 1.5;
 /** A group has one server next in line, and one more for each game that it got within this time. */
