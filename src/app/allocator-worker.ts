@@ -6,6 +6,7 @@ import { followHandOvers } from "../game/hand-over.js";
 import { hostedGameWatch } from "../game/hosting/hosted-game.js";
 import { startWatch } from "../game/presence-monitor.js";
 import { offerReconciles } from "../game/reconcile.js";
+import { SyncDeadlines } from "../game/sync/deadlines.js";
 import { SyncMonitor } from "../game/sync/monitor.js";
 import { Matchmaker } from "../matchmaker/worker/matchmaker.js";
 import { RemotePresenceQuery } from "../runtime/cluster/remote-presence.js";
@@ -35,6 +36,7 @@ export function startAllocatorWorker(env: Env, plan: JobPlan<Env>): Worker {
   const remotePresence = new RemotePresenceQuery(env);
   const watchHostedGames = startWatch(env, feed, remotePresence, hostedGameWatch(env));
   const syncMonitor = new SyncMonitor(env, fleet, remotePresence);
+  const syncDeadlines = new SyncDeadlines(env, fleet);
   const reporter = new FleetReporter(env, fleet, jobs);
   const matchmaker = new Matchmaker(env, feed, remotePresence, allocator);
   let nextUpkeep: Millis = 0;
@@ -43,6 +45,7 @@ export function startAllocatorWorker(env: Env, plan: JobPlan<Env>): Worker {
     deadlines.enforce(fleet.isReachable);
     offerReconciles(jobs, fleet.takeSuspectedReleases());
     syncMonitor.tick();
+    syncDeadlines.tick();
     fleet.pacer.tick();
     watchHostedGames();
     scaler.tick(() => waiting.values());

@@ -2,10 +2,11 @@ import type { Collection } from "../runtime/storage/collection.js";
 import type { Transaction } from "../runtime/storage/transaction.js";
 import { ALLOCATOR } from "../runtime/workers/names.js";
 import { isoTime, SECOND } from "../util/time.js";
-import type { ClaimEvent, ClaimPurpose, ReleaseCause, SyncChange, UseEvent } from "./claim.js";
-import { type Claim, type ClaimRef, hasId, NEVER_USED, nextUse, type ServerUse, slotsOf } from "./claim.js";
+import { type Claim, type ClaimRef, hasId, NEVER_USED, type ServerUse, slotsOf } from "./claim.js";
 import type { FleetContext } from "./context.js";
 import { emitUseChange } from "./events.js";
+import type { ClaimEvent, ClaimPurpose, ReleaseCause, SyncChange, UseEvent } from "./transition.js";
+import { nextUse } from "./transition.js";
 
 export const claims: Collection<ServerUse> = {
   name: "odin_claims",

@@ -2,7 +2,7 @@ import { type Conclusion, DONE, type JobHandler, JobKind } from "../runtime/jobs
 import type { Transaction } from "../runtime/storage/transaction.js";
 import { backOff, type Millis, SECOND } from "../util/time.js";
 import type { ClaimRef } from "./claim.js";
-import { applyToUse, getClaim, release } from "./claims.js";
+import { applyToUse, getClaim, getUse, release } from "./claims.js";
 import type { FleetContext } from "./context.js";
 import { patchAndRead } from "./evidence.js";
 import { OdinClient } from "./odin/client.js";
@@ -113,7 +113,9 @@ function stopServer(env: FleetContext, args: Stop): Conclusion {
     return (tx) => {
       const claim = getClaim(tx, args);
       const isDeleted = claim?.state === "stopping" && claim.is_deleted;
-      if (args.only_if_idle && !isDeleted && stateOf(server) !== "idle") free(tx);
+      // A sync server's `instance_state` is only our own report, and its claim says that it has no game.
+      const isIdle = getUse(tx, server_id).sync !== undefined || stateOf(server) === "idle";
+      if (args.only_if_idle && !isDeleted && !isIdle) free(tx);
       // Stored before the order is sent, so that a crash cannot hide that it was.
       else stop.post(env, tx, { ...args, phase: "ordered", tries: 0 });
     };

@@ -36,7 +36,7 @@ export class FleetReporter {
   private nextSlowTurn: Millis = 0;
   private readonly beating = new Set<string>();
   private readonly failures = new Map<string, number>();
-  /** The duty that a server's last job left undone, as when the list lags, and when to try it again. */
+  /** The duty that a server's last job left undone, as when the list lags, and when that was. */
   private readonly repeats = new Map<string, { duty: string; at: Millis }>();
 
   constructor(
@@ -113,16 +113,18 @@ export class FleetReporter {
     if (use.claim?.state === "readying") return "ready";
     const next = server && dutyOf(server, use);
     const repeat = this.repeats.get(id);
-    // These two rest on the list alone, which goes on suggesting them until it has caught up.
-    const isFromList = next?.duty === "shutdown" || (next?.duty === "verify" && use.allocation === undefined);
+    // These rest on the list alone, which goes on suggesting them until it has caught up. Repeated meanwhile, they
+    // would use up the requests that its next reading needs.
+    const isFromList = next?.duty === "shutdown" || (next !== undefined && use.allocation === undefined);
     if (!isFromList) this.repeats.delete(id);
     if (!next) return undefined;
-    const from = isFromList && repeat?.duty === next.duty ? repeat.at : next.from;
-    if (now < from) {
-      this.callTimers.set(id, from);
+    const doneAt = next.duty === "ready" ? use.readied_at : repeat?.duty === next.duty ? repeat.at : undefined;
+    const isStale = isFromList && doneAt !== undefined && this.fleet.listedAt < doneAt + PATIENCE / 2;
+    if (isStale || now < next.from) {
+      this.callTimers.set(id, isStale ? now + SECOND : next.from);
       return undefined;
     }
-    if (isFromList) this.repeats.set(id, { duty: next.duty, at: now + PATIENCE });
+    if (isFromList && next.duty !== "ready") this.repeats.set(id, { duty: next.duty, at: now });
     return next.duty;
   }
 

@@ -1,6 +1,6 @@
 import type { Feed } from "../runtime/storage/feed.js";
 import { availableSince } from "../runtime/workers/outages.js";
-import { SECOND } from "../util/time.js";
+import { type Millis, SECOND } from "../util/time.js";
 import { TimerWheel } from "../util/timer-wheel.js";
 import { type Claim, type ClaimRef, capacityOf, NEVER_USED, type ServerUse, slotsOf } from "./claim.js";
 import { claims } from "./claims.js";
@@ -58,6 +58,11 @@ export class FleetView {
     return isFresh(this.state, this.env.settings.fleet, this.env.now());
   }
 
+  /** When the last whole reading of ODIN's list began. */
+  get listedAt(): Millis {
+    return this.state?.refreshed_at ?? 0;
+  }
+
   get isReachable(): boolean {
     return this.isFresh && this.state?.error === null;
   }
@@ -101,7 +106,7 @@ export class FleetView {
     if (this.env.settings.fleet.api_requests_per_second === undefined && !isThrottled(this.env)) return false;
     const listed = this.servers.get(id);
     const knowsNothing = listed?.power === "running" && listed.instance.metadata.claim_id !== claim_id;
-    return knowsNothing && (this.state?.refreshed_at ?? 0) < since + PATIENCE;
+    return knowsNothing && this.listedAt < since + PATIENCE;
   }
 
   /** `listener` gets every listed server now, then each one that changes. */

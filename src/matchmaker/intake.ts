@@ -2,7 +2,7 @@ import { LatencyMap } from "../fleet/latencies.js";
 import type { Latencies } from "../fleet/locations.js";
 import { requireNotBeingPlaced } from "../game/lifecycle.js";
 import { getPlayers, type PlayerRecord, playerExpiry, players as playerRecords } from "../game/players.js";
-import { ownId } from "../runtime/cluster/nodes.js";
+import { awaitOwnId } from "../runtime/cluster/nodes.js";
 import type { Saved } from "../runtime/storage/collection.js";
 import type { Transaction } from "../runtime/storage/transaction.js";
 import { Refusal } from "../util/errors.js";
@@ -107,7 +107,7 @@ export function draftTicket(
   const estimate = waitEstimate(env, queue.name);
   if (estimate !== undefined) ticket.estimated_wait_seconds = estimate;
   if (party_id !== undefined) ticket.party_id = party_id;
-  const nodeId = stock || party_id !== undefined ? ownId(env.cache) : undefined;
+  const nodeId = stock || party_id !== undefined ? awaitOwnId(env) : undefined;
   if (nodeId !== undefined) ticket.node_id = nodeId;
   if (narrowingQuery !== undefined) ticket.query = narrowingQuery;
   return ticket;

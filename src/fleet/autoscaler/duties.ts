@@ -1,6 +1,5 @@
 import { type Millis, SECOND } from "../../util/time.js";
 import { gameClaimsOf, type ServerUse } from "../claim.js";
-import { PATIENCE } from "../evidence.js";
 import { type Server, stateOf } from "../server.js";
 
 /** What ODIN's autoscaler has to be told of a server. `verify` asks whether the server is free to be allocated. */
@@ -30,8 +29,7 @@ export function dutyOf(server: Server, use: ServerUse): { duty: Duty; from: Mill
   }
   if (claim || draining || server.power !== "running" || !isIdle(server, use)) return undefined;
   if (allocation !== undefined) return { duty: "ready", from: released_at + LINGERING };
-  // The list may lag behind our last `ready`.
-  return status === "preparing" ? { duty: "ready", from: (use.readied_at ?? 0) + PATIENCE } : undefined;
+  return status === "preparing" ? { duty: "ready", from: 0 } : undefined;
 }
 
 /** Whether we vouch for the server to the autoscaler's health check. Only a sync server gives us signs of life. */

@@ -44,6 +44,12 @@ export function ownId(cache: Cache): string | undefined {
   return cache.text("node_id");
 }
 
+/** Waits out the moment in which this process has no id, since a socket of an unknown node is believed to be open. */
+export function awaitOwnId(ports: { readonly cache: Cache; pause(duration: Millis): void }): string | undefined {
+  for (let waits = 0; waits < 8 && ownId(ports.cache) === undefined; waits++) ports.pause(50);
+  return ownId(ports.cache);
+}
+
 /** The ids of the other nodes, as the supervisor last saw them. */
 export function peerIds(cache: Cache): string[] {
   const text = cache.text("peers");

@@ -1,5 +1,6 @@
 import { expect, it } from "vitest";
-import { NEVER_USED, nextUse } from "./claim.js";
+import { NEVER_USED } from "./claim.js";
+import { nextUse } from "./transition.js";
 
 const claimed = (state, more = {}) => ({
   ...NEVER_USED,
