@@ -1,13 +1,13 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { LONGEST_PERIOD } from "../../src/fleet/sync/pacer.js";
 import { header, percentile, row } from "../support/report.js";
 import { Site } from "../support/site.js";
 import { SyncFleet } from "../support/sync-fleet.js";
 import { PAIRS, pairsOf, placeAtOnce, served, waits } from "./latency.js";
 import { BARE, BY_RPC, planOf } from "./routes.js";
 
-/** Longer than the longest time between two calls, so that every server has heard of its period. */
-const SETTLING_MS = 35_000;
-const WATCHED_MS = 60_000;
+const WATCHED_MS = 40_000;
+const SERVERS = 1000;
 const REUSES = 20;
 const LIST_LAG_MS = 10_000;
 
@@ -22,15 +22,14 @@ async function revisions(site: Site): Promise<number> {
   return Number(sum);
 }
 
-async function idleRow(site: Site, fleet: SyncFleet, servers: number): Promise<(string | number)[]> {
-  await sleep(SETTLING_MS);
+async function idleCosts(site: Site, fleet: SyncFleet): Promise<(string | number)[]> {
   await site.sql("analyze");
   const [written, calls, before] = [await revisions(site), fleet.calls, site.cpu()];
   await sleep(WATCHED_MS);
   const { nakama, postgres } = site.cpu(before);
   const share = (ms: number): string => ((100 * ms) / WATCHED_MS).toFixed(1);
   const rate = ((fleet.calls - calls) * 1000) / WATCHED_MS;
-  return [servers, rate.toFixed(0), share(nakama), share(postgres), (await revisions(site)) - written];
+  return [rate.toFixed(0), share(nakama), share(postgres), (await revisions(site)) - written];
 }
 
 /** One server plays games back to back: from its finish until the players who were waiting hold its address. */
@@ -63,17 +62,21 @@ export async function sync(): Promise<void> {
     "Then a duel: p50, ms",
     "p95, ms",
     "p95 against the baseline",
-    `${PAIRS} games at once, ms`,
   );
-  for (const servers of [2 * PAIRS, 1000]) {
-    await withFleet(servers, async (site, fleet) => {
-      const idle = await idleRow(site, fleet, servers);
+  const atOnce = await withFleet(SERVERS, async (site, fleet) => {
+    for (const state of ["quiet", "just after games"]) {
+      // By then nearly every server has heard of its period, and a fleet that had games still counts as busy.
+      await sleep(LONGEST_PERIOD - 5000);
+      const costs = await idleCosts(site, fleet);
       const times = await waits(site, BY_RPC, PAIRS);
-      const p95 = percentile(times, 0.95);
-      const atOnce = await placeAtOnce(site);
-      row(...idle, percentile(times, 0.5).toFixed(0), p95.toFixed(0), (p95 / baseline).toFixed(2), atOnce.toFixed(0));
-    });
-  }
+      const [p50, p95] = [percentile(times, 0.5), percentile(times, 0.95)];
+      row(`${SERVERS}, ${state}`, ...costs, p50.toFixed(0), p95.toFixed(0), (p95 / baseline).toFixed(2));
+      fleet.finishAll();
+    }
+    await sleep(10_000);
+    return placeAtOnce(site);
+  });
+  console.log(`\n${PAIRS} games at once are then all placed in ${atOnce.toFixed(0)} ms.`);
   const times = await withFleet(1, reuse);
   const [p50, p95] = [0.5, 0.95].map((share) => percentile(times, share).toFixed(0));
   console.log(

@@ -38,6 +38,10 @@ export class SyncFleet {
     }
   }
 
+  finishAll(): void {
+    for (const gameId of this.news.eventNames()) this.finish(String(gameId));
+  }
+
   finish(gameId: string): void {
     this.finishing.add(gameId);
     this.news.emit(gameId);

@@ -38,6 +38,9 @@ export class IdleServers {
   >();
   private readonly cityOf = new Map<string, string>();
 
+  /** `takenUntil` spreads a crowd over equally good cities whose servers sleep. */
+  constructor(private readonly takenUntil: (server: Server) => Millis = () => 0) {}
+
   get size(): number {
     return this.cityOf.size;
   }
@@ -91,9 +94,14 @@ export class IdleServers {
       const [idle] = firstMatching(servers, filter, 1);
       if (!idle) {
         if (filter) lacks.add(filter);
-      } else if (!best || (compareRanks(rank, best.rank) || byTurn(idle, best.idle)) < 0) best = { idle, rank };
+      } else if (!best || (compareRanks(rank, best.rank) || this.compare(idle, best.idle)) < 0) best = { idle, rank };
     }
     return best?.idle.server;
+  }
+
+  private compare(a: IdleServer, b: IdleServer): number {
+    const areAlike = a.isAsleep && b.isAsleep && a.games === b.games;
+    return (areAlike && this.takenUntil(a.server) - this.takenUntil(b.server)) || byTurn(a, b);
   }
 }
 

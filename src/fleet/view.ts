@@ -23,7 +23,7 @@ const UNREADABLE: ServerUse = {
 /** The allocator's view of the fleet: ODIN's list and our claims, side by side. */
 export class FleetView {
   readonly servers = new Map<string, ListedServer>();
-  readonly idle = new IdleServers();
+  readonly idle: IdleServers = new IdleServers((server) => this.pacer.takenUntil(server));
   readonly pacer: SyncPacer;
   /** Slots that were chosen for a transaction, and are kept from other games until it is stored or given up. */
   private readonly reserved = new Map<string, number>();

@@ -6,18 +6,27 @@ import { isOfKind } from "../query.js";
 import type { Server } from "../server.js";
 import { isNextInLine, nextCallAfter, SHORT_PERIOD, SHORTEST_PERIOD, type SyncState } from "./state.js";
 
-/** The servers that are not next in line make about this many calls a second between them, and each group this many. */
-const FLEET_CALLS_PER_SECOND = 16;
+/**
+ * The servers that are not next in line make about this many calls a second between them. That is what they cost, and
+ * also how many of them a sudden crowd gets in a second.
+ */
+const FLEET_CALLS_PER_SECOND = { busy: 50, quiet: 12 };
+/** A fleet is busy while it gets this many games in this time, and for as long again. */
+const BUSY_GAMES = 10;
+const BUSY_TIME: Millis = 60 * SECOND;
 const GROUP_CALLS_PER_SECOND = 2;
-export const LONGEST_PERIOD: Millis = 60 * SECOND;
+export const LONGEST_PERIOD: Millis = 80 * SECOND;
+/** A group this large that has had no game for this long needs nobody in line: one of its servers is always about to call. */
+const LARGE_GROUP = 200;
+const UNUSED_TIME: Millis = 600 * SECOND;
 /** A new period costs each server a write, so one is kept until it is off by this factor. */
-const TOLERANCE = 1.5;
+const TOLERANCE = 1.25;
 /** A group has one server next in line, and one more for each game that it got within this time. */
 const DEMAND_TIME: Millis = 5 * SECOND;
 const MOST_IN_LINE = 8;
 /** A call that is due sooner than this may come before a write is stored. */
 const WRITE_TIME: Millis = 150;
-const WRITES_PER_TICK = 200;
+const WRITES_PER_TICK = 50;
 /** The group of the servers that can take no game. */
 const CLOSED = "";
 
@@ -34,6 +43,8 @@ interface Group {
   readonly others: Map<string, Member>;
   /** When it got its latest games. */
   demand: Millis[];
+  usedAt?: Millis;
+  takenUntil?: Millis;
   /** What its other servers were last compared with. */
   period: Millis;
 }
@@ -43,6 +54,8 @@ export class SyncPacer {
   private readonly groups = new Map<string, Group>();
   private readonly members = new Map<string, Member>();
   private readonly changed = new Set<Group>();
+  private recentGames: Millis[] = [];
+  private isBusy = false;
 
   constructor(private readonly env: FleetContext) {}
 
@@ -70,16 +83,34 @@ export class SyncPacer {
     const chosen = this.members.get(server.id);
     if (!chosen) return server;
     const { group, sync } = chosen;
+    this.recentGames = [...this.recentGames.slice(1 - BUSY_GAMES), now];
+    // In the cache, or each new worker would change every server's period twice.
+    if (this.recentGames.length === BUSY_GAMES && now - (this.recentGames[0] ?? 0) < BUSY_TIME)
+      this.env.cache.put("sync_fleet_busy", 1, (2 * BUSY_TIME) / SECOND);
+    group.usedAt = now;
     group.demand = [...group.demand.slice(1 - MOST_IN_LINE), now];
-    return isFixed || isNextInLine(sync) || sync.slots.length > 0
-      ? server
-      : (soonestOf(group, 1, now)[0] ?? chosen).server;
+    const isKept = isFixed || isNextInLine(sync) || sync.slots.length > 0;
+    const taken = isKept ? chosen : (soonestOf(group, 1, now)[0] ?? chosen);
+    if (!isKept) group.takenUntil = nextCall(taken.server.id, taken.sync, now);
+    return taken.server;
+  }
+
+  /** No sleeping server like this one calls before then, since games have taken those that do. */
+  takenUntil(server: Server): Millis {
+    return this.members.get(server.id)?.group.takenUntil ?? 0;
   }
 
   tick(): void {
-    if (this.changed.size === 0) return;
     const { env } = this;
     const now = env.now();
+    const isBusy = this.members.size > 0 && env.cache.number("sync_fleet_busy") !== undefined;
+    this.groups.forEach((group) => {
+      const isUnused = group.usedAt !== undefined && now - group.usedAt > UNUSED_TIME;
+      if (isUnused) group.usedAt = undefined;
+      if (isUnused || isBusy !== this.isBusy) this.changed.add(group);
+    });
+    this.isBusy = isBusy;
+    if (this.changed.size === 0) return;
     const changes: [id: string, period: Millis][] = [];
     for (const group of [...this.changed]) {
       group.demand = group.demand.filter((time) => now - time < DEMAND_TIME);
@@ -92,11 +123,13 @@ export class SyncPacer {
   private plan(group: Group, now: Millis, changes: [id: string, period: Millis][]): void {
     const { inLine, others, demand } = group;
     const seconds = Math.min(
-      this.members.size / FLEET_CALLS_PER_SECOND,
+      Math.max(2, this.members.size / FLEET_CALLS_PER_SECOND[this.isBusy ? "busy" : "quiet"]),
       (inLine.size + others.size) / GROUP_CALLS_PER_SECOND,
     );
     const period = Math.round(Math.max(SHORT_PERIOD, Math.min(LONGEST_PERIOD, seconds * SECOND)));
-    const wanted = group.key === CLOSED ? 0 : Math.min(MOST_IN_LINE, 1 + demand.length);
+    const needsNobody =
+      group.key === CLOSED || (group.usedAt === undefined && inLine.size + others.size >= LARGE_GROUP);
+    const wanted = needsNobody ? 0 : Math.min(MOST_IN_LINE, 1 + demand.length);
     const leaving = [...inLine.values()].sort(fullestFirst).slice(wanted);
     for (const { server } of leaving) changes.push([server.id, period]);
     const joining = soonestOf(group, wanted - inLine.size, now);
@@ -114,7 +147,7 @@ export class SyncPacer {
   }
 
   private groupOf(key: string): Group {
-    const group = this.groups.get(key) ?? { key, inLine: new Map(), others: new Map(), demand: [], period: 0 };
+    const group: Group = this.groups.get(key) ?? { key, inLine: new Map(), others: new Map(), demand: [], period: 0 };
     this.groups.set(key, group);
     return group;
   }
