@@ -6,7 +6,8 @@ import { SyncFleet } from "../support/sync-fleet.js";
 import { PAIRS, pairsOf, placeAtOnce, served, waits } from "./latency.js";
 import { BARE, BY_RPC, planOf } from "./routes.js";
 
-const WATCHED_MS = 40_000;
+/** Go collects garbage at least every two minutes. A fleet counts as busy for only so long after its games. */
+const WATCHED_MS = { quiet: 120_000, busy: 60_000 };
 const SERVERS = 1000;
 const REUSES = 20;
 const LIST_LAG_MS = 10_000;
@@ -22,13 +23,13 @@ async function revisions(site: Site): Promise<number> {
   return Number(sum);
 }
 
-async function idleCosts(site: Site, fleet: SyncFleet): Promise<(string | number)[]> {
+async function idleCosts(site: Site, fleet: SyncFleet, watched: number): Promise<(string | number)[]> {
   await site.sql("analyze");
   const [written, calls, before] = [await revisions(site), fleet.calls, site.cpu()];
-  await sleep(WATCHED_MS);
+  await sleep(watched);
   const { nakama, postgres } = site.cpu(before);
-  const share = (ms: number): string => ((100 * ms) / WATCHED_MS).toFixed(1);
-  const rate = ((fleet.calls - calls) * 1000) / WATCHED_MS;
+  const share = (ms: number): string => ((100 * ms) / watched).toFixed(1);
+  const rate = ((fleet.calls - calls) * 1000) / watched;
   return [rate.toFixed(0), share(nakama), share(postgres), (await revisions(site)) - written];
 }
 
@@ -64,10 +65,10 @@ export async function sync(): Promise<void> {
     "p95 against the baseline",
   );
   const atOnce = await withFleet(SERVERS, async (site, fleet) => {
-    for (const state of ["quiet", "just after games"]) {
-      // By then nearly every server has heard of its period, and a fleet that had games still counts as busy.
+    for (const [state, watched] of Object.entries(WATCHED_MS)) {
+      // By then nearly every server has heard of its period.
       await sleep(LONGEST_PERIOD - 5000);
-      const costs = await idleCosts(site, fleet);
+      const costs = await idleCosts(site, fleet, watched);
       const times = await waits(site, BY_RPC, PAIRS);
       const [p50, p95] = [percentile(times, 0.5), percentile(times, 0.95)];
       row(`${SERVERS}, ${state}`, ...costs, p50.toFixed(0), p95.toFixed(0), (p95 / baseline).toFixed(2));

@@ -31,6 +31,8 @@ export class FleetView {
   private readonly listeners: ((id: string) => void)[] = [];
   private readonly standings = new Map<string, Standing>();
   private readonly suspectedReleases: TimerWheel;
+  /** Until the next change. */
+  private counts: { standings: Map<Standing, number>; freeSlots: number } | undefined;
   private trustsList: boolean;
   private state: FleetState | undefined;
 
@@ -76,8 +78,9 @@ export class FleetView {
 
   report(): void {
     const { metrics } = this.env;
-    for (const [state, count] of countStandings(this.standings.values())) metrics.gauge("servers", { state }, count);
-    metrics.gauge("free_slots", {}, this.idle.freeSlots);
+    this.counts ??= { standings: countStandings(this.standings.values()), freeSlots: this.idle.freeSlots };
+    for (const [state, count] of this.counts.standings) metrics.gauge("servers", { state }, count);
+    metrics.gauge("free_slots", {}, this.counts.freeSlots);
     const since = this.state?.refreshed_at ?? availableSince(this.env);
     metrics.gauge("list_age_seconds", {}, (this.env.now() - since) / SECOND);
   }
@@ -139,6 +142,7 @@ export class FleetView {
     const server = this.servers.get(id);
     const use = this.useOf(id);
     const { claim, sync } = use;
+    this.counts = undefined;
     // A sync server's own calls say when its games are over.
     this.suspectedReleases.set(id, claim && !sync ? suspectedReleaseTime(claim, server) : undefined);
     if (server) this.standings.set(id, standingOf(server, use));

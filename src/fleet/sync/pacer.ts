@@ -15,8 +15,8 @@ const FLEET_CALLS_PER_SECOND = { busy: 50, quiet: 12 };
 const BUSY_GAMES = 10;
 const BUSY_TIME: Millis = 60 * SECOND;
 const GROUP_CALLS_PER_SECOND = 2;
-export const LONGEST_PERIOD: Millis = 80 * SECOND;
-/** A group this large that has had no game for this long needs nobody in line: one of its servers is always about to call. */
+export const LONGEST_PERIOD: Millis = 60 * SECOND;
+/** After this long with no game in the fleet, a group this large needs nobody in line: one of its servers is always about to call. */
 const LARGE_GROUP = 200;
 const UNUSED_TIME: Millis = 600 * SECOND;
 /** A new period costs each server a write, so one is kept until it is off by this factor. */
@@ -43,7 +43,6 @@ interface Group {
   readonly others: Map<string, Member>;
   /** When it got its latest games. */
   demand: Millis[];
-  usedAt?: Millis;
   takenUntil?: Millis;
   /** What its other servers were last compared with. */
   period: Millis;
@@ -56,6 +55,7 @@ export class SyncPacer {
   private readonly changed = new Set<Group>();
   private recentGames: Millis[] = [];
   private isBusy = false;
+  private isUsed = false;
 
   constructor(private readonly env: FleetContext) {}
 
@@ -87,7 +87,6 @@ export class SyncPacer {
     // In the cache, or each new worker would change every server's period twice.
     if (this.recentGames.length === BUSY_GAMES && now - (this.recentGames[0] ?? 0) < BUSY_TIME)
       this.env.cache.put("sync_fleet_busy", 1, (2 * BUSY_TIME) / SECOND);
-    group.usedAt = now;
     group.demand = [...group.demand.slice(1 - MOST_IN_LINE), now];
     const isKept = isFixed || isNextInLine(sync) || sync.slots.length > 0;
     const taken = isKept ? chosen : (soonestOf(group, 1, now)[0] ?? chosen);
@@ -104,12 +103,11 @@ export class SyncPacer {
     const { env } = this;
     const now = env.now();
     const isBusy = this.members.size > 0 && env.cache.number("sync_fleet_busy") !== undefined;
-    this.groups.forEach((group) => {
-      const isUnused = group.usedAt !== undefined && now - group.usedAt > UNUSED_TIME;
-      if (isUnused) group.usedAt = undefined;
-      if (isUnused || isBusy !== this.isBusy) this.changed.add(group);
-    });
+    const isUsed = now - (this.recentGames.at(-1) ?? -Infinity) < UNUSED_TIME;
+    if (isBusy !== this.isBusy || isUsed !== this.isUsed)
+      for (const group of this.groups.values()) this.changed.add(group);
     this.isBusy = isBusy;
+    this.isUsed = isUsed;
     if (this.changed.size === 0) return;
     const changes: [id: string, period: Millis][] = [];
     for (const group of [...this.changed]) {
@@ -127,8 +125,7 @@ export class SyncPacer {
       (inLine.size + others.size) / GROUP_CALLS_PER_SECOND,
     );
     const period = Math.round(Math.max(SHORT_PERIOD, Math.min(LONGEST_PERIOD, seconds * SECOND)));
-    const needsNobody =
-      group.key === CLOSED || (group.usedAt === undefined && inLine.size + others.size >= LARGE_GROUP);
+    const needsNobody = group.key === CLOSED || (!this.isUsed && inLine.size + others.size >= LARGE_GROUP);
     const wanted = needsNobody ? 0 : Math.min(MOST_IN_LINE, 1 + demand.length);
     const leaving = [...inLine.values()].sort(fullestFirst).slice(wanted);
     for (const { server } of leaving) changes.push([server.id, period]);
