@@ -11,6 +11,7 @@ import { OdinClient } from "./odin/client.js";
 import { attempt, OdinError } from "./odin/errors.js";
 import { beginStarting } from "./power.js";
 import { type Server, stateOf } from "./server.js";
+import { playingPeriod } from "./sync/state.js";
 
 /** Takes a server back from a game that did not start on it, or that we ended. We marked it occupied, so we undo that. */
 interface Reclaim extends ClaimRef {
@@ -46,8 +47,9 @@ export function setAside(env: FleetContext, tx: Transaction, args: Reclaim, reas
 /** For a game that is over. The server is told so after `grace`, unless it has reported idle by then. */
 export function awaitIdle(env: FleetContext, tx: Transaction, args: Reclaim, grace: Millis): void {
   const use = applyToClaim(env, tx, args, { type: "end_game", game_id: args.game_id });
-  // A sync server's slot is simply free.
   if (use?.claim?.claim_id === args.claim_id) reclaim.post(env, tx, args, grace);
+  // A sync server's slot is simply free, though it hears of that only with its next call.
+  else if (use) changeSync(env, tx, args.server_id, { awake_at: env.now() + playingPeriod(env.settings.fleet) });
 }
 
 /** For a sync server with no game, since no job follows up on its failures. */

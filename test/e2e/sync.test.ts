@@ -153,6 +153,16 @@ describe("a game on a sync server", () => {
     expect((await stack.status()).fleet.slots).toEqual({ total: 1, used: 0, free: 1 });
   });
 
+  test("that an admin ends does not make the next game wait for its server's next call", async () => {
+    await outlast(600);
+    const { report } = await playing();
+    const other = await syncCaller(stack);
+    await other.sync();
+    await stack.admin("odin_game_end", { game_id: report.game_id });
+    await stack.pair();
+    await other.offer();
+  });
+
   test("goes to another server if the first does not take it", async () => {
     await stack.reconfigure({ fleet: { hand_over_timeout_seconds: 0.3, set_aside_seconds: 60 } });
     const deaf = await syncCaller(stack);

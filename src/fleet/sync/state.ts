@@ -40,6 +40,11 @@ export const SHORTEST_PERIOD: Millis = 250;
 /** The period of a server whose games may get news at any moment. */
 export const SHORT_PERIOD: Millis = SECOND;
 
+/** The period of a server that has games and expects no news. */
+export function playingPeriod({ heartbeat_timeout_seconds }: { heartbeat_timeout_seconds: number }): Millis {
+  return Math.floor((heartbeat_timeout_seconds * SECOND) / 6);
+}
+
 export function isNextInLine({ period }: SyncState): boolean {
   return period === SHORTEST_PERIOD;
 }

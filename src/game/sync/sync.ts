@@ -2,11 +2,18 @@ import { capacityOf, isAllocated, type ServerUse, slotsOf } from "../../fleet/cl
 import { applyToClaim, applyToUse, changeSync, getUse, release } from "../../fleet/claims.js";
 import { servers } from "../../fleet/server.js";
 import { addressOf } from "../../fleet/sync/addresses.js";
-import { type GameSlot, isNextInLine, nextCallAfter, SHORT_PERIOD, SHORTEST_PERIOD } from "../../fleet/sync/state.js";
+import {
+  type GameSlot,
+  isNextInLine,
+  nextCallAfter,
+  playingPeriod,
+  SHORT_PERIOD,
+  SHORTEST_PERIOD,
+} from "../../fleet/sync/state.js";
 import type { TokenHolder } from "../../fleet/sync/tokens.js";
 import type { Transaction } from "../../runtime/storage/transaction.js";
 import { Refusal } from "../../util/errors.js";
-import { type Millis, SECOND } from "../../util/time.js";
+import type { Millis } from "../../util/time.js";
 import { briefingOf } from "../briefing.js";
 import type { GameContext } from "../context.js";
 import { type Game, games, isLive } from "../game.js";
@@ -149,7 +156,7 @@ function waitOf(env: GameContext, id: string, use: ServerUse, briefings: SyncRep
     const now = env.now();
     return nextCallAfter(id, sync, now) - now;
   }
-  const heartbeat = Math.floor((env.settings.fleet.heartbeat_timeout_seconds * SECOND) / 6);
+  const heartbeat = playingPeriod(env.settings.fleet);
   if (sync.slots.length === 0 || (hasRoom && isNextInLine(sync)) || sync.slots.some(({ state }) => state === "offered"))
     return Math.min(heartbeat, SHORTEST_PERIOD);
   const expectsNews = hasRoom || briefings.some(({ backfill_ticket_id }) => backfill_ticket_id !== undefined);
