@@ -9,7 +9,7 @@ const FAULTS = "test/faults/**/*.test.ts";
 
 /** What `npm test` runs on a host, and what it leaves out of the rest. Together they have 3 minutes on two cores. */
 const SHORT_ON_HOST = [
-  "test/e2e/{races,routes,tickets,seats,lobby,client-sdk-lobbies,access,isolation}.test.ts",
+  "test/e2e/{races,routes,tickets,seats,sync,lobby,client-sdk-lobbies,access,isolation}.test.ts",
   "test/conformance/{storage,matchmaker,rpc}.test.ts",
 ];
 const LONG_UNITS = [

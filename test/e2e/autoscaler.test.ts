@@ -1,5 +1,5 @@
 import { afterEach, expect, test } from "vitest";
-import { longTest } from "../support/long.js";
+import { longTest, longTestOnOneHost } from "../support/long.js";
 import { eventually, gameIn, sharedStack } from "../support/stack.js";
 import { syncCaller } from "../support/sync-caller.js";
 
@@ -140,7 +140,7 @@ longTest("health is reported while a sync server calls, and no longer", async ()
   await eventually(() => stack.odin.servers().includes(caller.server)).toBe(false);
 });
 
-longTest(
+longTestOnOneHost(
   "under a limit on requests, every server of a fleet is made ready and kept healthy",
   async () => {
     await stack.reconfigure({ fleet: { api_requests_per_second: 5, refresh_seconds: 1 } });

@@ -28,7 +28,10 @@ test.each([0, 3000])("a growth waits quietly for the one before it, with reads t
     };
     return odin.addDeployment({ id: ID, numInstances: 1, program, idVariable: "ODIN_SERVICE_ID" });
   });
+  const created = Date.now();
   await eventually(async () => (await stack.status()).scaling[0].idle).toBe(1);
+  // Or a read that lags would be from before the deployment existed.
+  await eventually(() => Date.now() - created).toBeGreaterThan(lagMs);
   const [first] = await stack.pair();
   const others = await stack.players(2);
   await gameIn(first, "ACTIVE");

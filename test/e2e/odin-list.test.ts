@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { describe, expect, test } from "vitest";
+import { longTestOnOneHost } from "../support/long.js";
 import { eventually, ownStack } from "../support/stack.js";
 
 /** The servers run nothing, so every request is the module's. */
@@ -12,30 +13,35 @@ const LIST = /services$/;
 const storedIds = async (stack) => (await stack.stored("odin_servers")).map(({ key }) => Number(key));
 const errorsIn = (stack) => stack.host.log().match(/server list cannot be read.*/g) ?? [];
 
-test("1,000 servers are read at 5 requests a second, again and again, and games are placed meanwhile", async () => {
-  const GAMES = 20;
-  const stack = await ownStack({ fleet: { refresh_seconds: 1 } }, async ({ odin }) => {
-    await odin.addDeployment({ numInstances: 1000, ...IDLE });
-    odin.rateLimit = { perSecond: 5 };
-  });
-  const { requests } = stack.odin;
-  const readings = () => requests.filter(({ query, status }) => query.page === "10" && status === 200).length;
-  await eventually(readings, 60_000).toBeGreaterThan(1);
-  expect((await stack.status()).fleet).toMatchObject({ total: 1000, error: null });
+longTestOnOneHost(
+  "1,000 servers are read at 5 requests a second, again and again, and games are placed meanwhile",
+  async () => {
+    const GAMES = 20;
+    const stack = await ownStack({ fleet: { refresh_seconds: 1 } }, async ({ odin }) => {
+      await odin.addDeployment({ numInstances: 1000, ...IDLE });
+      odin.rateLimit = { perSecond: 5 };
+    });
+    const { requests } = stack.odin;
+    const readings = () => requests.filter(({ query, status }) => query.page === "10" && status === 200).length;
+    await eventually(readings, 60_000).toBeGreaterThan(1);
+    expect((await stack.status()).fleet).toMatchObject({ total: 1000, error: null });
 
-  const create = () => stack.admin("odin_fleet_create", { max_players: 1, user_ids: [randomUUID()] });
-  await Promise.all(Array.from({ length: GAMES }, create));
-  const handedOver = () => stack.odin.servers().filter(({ metadata }) => metadata.instance_state === "occupied").length;
-  await eventually(handedOver, 60_000).toBe(GAMES);
-  await eventually(async () => (await stack.status()).games).toEqual({ placing: 0, active: GAMES });
-  await eventually(readings, 60_000).toBeGreaterThan(readings());
+    const create = () => stack.admin("odin_fleet_create", { max_players: 1, user_ids: [randomUUID()] });
+    await Promise.all(Array.from({ length: GAMES }, create));
+    const handedOver = () =>
+      stack.odin.servers().filter(({ metadata }) => metadata.instance_state === "occupied").length;
+    await eventually(handedOver, 60_000).toBe(GAMES);
+    await eventually(async () => (await stack.status()).games).toEqual({ placing: 0, active: GAMES });
+    await eventually(readings, 60_000).toBeGreaterThan(readings());
 
-  const pages = requests.filter(({ path }) => LIST.test(path));
-  const afterRefusals = pages.flatMap(({ status, query }, index) =>
-    status === 429 && pages[index + 1] ? [Number(pages[index + 1].query.page) - Number(query.page)] : [],
-  );
-  expect(new Set(afterRefusals)).toEqual(new Set([0]));
-}, 180_000);
+    const pages = requests.filter(({ path }) => LIST.test(path));
+    const afterRefusals = pages.flatMap(({ status, query }, index) =>
+      status === 429 && pages[index + 1] ? [Number(pages[index + 1].query.page) - Number(query.page)] : [],
+    );
+    expect(new Set(afterRefusals)).toEqual(new Set([0]));
+  },
+  180_000,
+);
 
 describe("a list of three pages", () => {
   const threePages = (fleet = {}) =>

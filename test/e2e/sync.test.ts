@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { afterEach, describe, expect, inject, test } from "vitest";
 import { callRpc } from "../../sandbox/bot.js";
-import { longTest } from "../support/long.js";
+import { longTestOnOneHost } from "../support/long.js";
 import { DUEL, eventually, gameIn, sharedStack, teams } from "../support/stack.js";
 import { syncCaller } from "../support/sync-caller.js";
 
@@ -76,7 +76,7 @@ describe("a game on a sync server", () => {
     await gameIn(next, "ACTIVE");
   });
 
-  longTest(
+  longTestOnOneHost(
     "is placed when ODIN's list has been out of reach for too long to trust",
     async () => {
       const [server, other] = [await syncCaller(stack), await stack.server()];
@@ -233,7 +233,7 @@ describe("how often a server calls", () => {
       const claims = (await stack.stored("odin_claims")).filter(({ key }) => servers.some(({ id }) => id === key));
       return claims.map(({ value }) => value.sync.period).sort((a, b) => a - b);
     };
-    await eventually(periods).toEqual([250, 1000, 1000, 1000]);
+    await eventually(periods).toEqual([250, 2000, 2000, 2000]);
   });
 });
 
