@@ -78,6 +78,7 @@ export class FleetView {
 
   report(): void {
     const { metrics } = this.env;
+    this.noteAge();
     this.counts ??= { standings: countStandings(this.standings.values()), freeSlots: this.idle.freeSlots };
     for (const [state, count] of this.counts.standings) metrics.gauge("servers", { state }, count);
     metrics.gauge("free_slots", {}, this.counts.freeSlots);
