@@ -39,7 +39,7 @@ export class IdleServers {
   private readonly cityOf = new Map<string, string>();
 
   /** `takenUntil` spreads a crowd over equally good cities whose servers sleep. */
-  constructor(private readonly takenUntil: (server: Server) => Millis = () => 0) {}
+  constructor(private readonly takenUntil: (server: Server) => Millis) {}
 
   get size(): number {
     return this.cityOf.size;

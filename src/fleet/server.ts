@@ -54,6 +54,11 @@ export function stateOf({ instance }: Server): string | undefined {
   return typeof state === "string" ? state : JSON.stringify(state);
 }
 
+/** `undefined` while ODIN's autoscaler is off for it. One that has no status yet counts as `preparing`. */
+export function autoscalerStatusOf({ autoscaling }: Server): string | undefined {
+  return autoscaling && (autoscaling.status ?? "preparing");
+}
+
 export function toServer(env: Pick<FleetContext, "settings" | "options">, odin: OdinServer): Server {
   const { fleet } = env.settings;
   const control = findPort(odin, fleet.control_port, "tcp");

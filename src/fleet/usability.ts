@@ -1,6 +1,6 @@
 import { quote } from "../util/spelling.js";
 import { type Claim, capacityOf, type ServerUse, slotsOf } from "./claim.js";
-import { type Server, stateOf, UNUSABLE_REASON } from "./server.js";
+import { autoscalerStatusOf, type Server, stateOf, UNUSABLE_REASON } from "./server.js";
 import { addressOf } from "./sync/addresses.js";
 import type { SyncState } from "./sync/state.js";
 
@@ -84,12 +84,11 @@ function stateProblem(server: Server): string | undefined {
   );
 }
 
-function autoscalerProblem({ autoscaling }: Server, { allocation }: ServerUse): string | undefined {
-  if (!autoscaling || autoscaling.status === "ready") return undefined;
-  const { status } = autoscaling;
+function autoscalerProblem(server: Server, { allocation }: ServerUse): string | undefined {
+  const status = autoscalerStatusOf(server);
+  if (status === undefined || status === "ready") return undefined;
   // safeguard(autoscaler-status): the autoscaler is removing such a server, or has given it to somebody else.
-  if (status !== "allocated")
-    return (status ?? "preparing") === "preparing" ? PREPARING : `ODIN's autoscaler has it as ${status}.`;
+  if (status !== "allocated") return status === "preparing" ? PREPARING : `ODIN's autoscaler has it as ${status}.`;
   return allocation ? undefined : "ODIN's autoscaler has it as allocated, but not for a game of ours.";
 }
 

@@ -56,7 +56,7 @@ export function followHandOvers(env: GameContext, feed: Feed, jobs: JobDispatche
     jobs.offer<HandOver>(HAND_OVER, claim_id, { server_id, claim_id, game_id });
   });
   // Another process may have begun these. Once the claim has a new version, its late result cannot be stored.
-  env.store.transactEach([...feed.keys(claims)].filter(isHandingOver), (tx, id) => rewriteUse(tx, id));
+  env.store.transactEach([...feed.keys(claims)].filter(isHandingOver), rewriteUse);
 }
 
 export function handOverSteps(env: GameContext): Steps<HandOver, HandOverOrder | null, HandOverReport> {

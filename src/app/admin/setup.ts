@@ -21,9 +21,6 @@ export function readSetup(env: Env): v.InferOutput<typeof Setup> {
 
 /** A module cannot read Nakama's settings, but it can have a token made and look at the signature. */
 function signsSessionsWith(env: Env, key: string): boolean {
-  const { nk } = env.call;
-  const [header, claims, signature] = env.crypto
-    .sessionToken(env.crypto.uuid(), "odin-setup", env.now(), {})
-    .split(".");
-  return signature === nk.base64UrlEncode(nk.hmacSha256Hash(`${header}.${claims}`, key), false);
+  const token = env.crypto.sessionToken(env.crypto.uuid(), "odin-setup", env.now(), {});
+  return env.crypto.verifiedClaims(key, token) !== undefined;
 }

@@ -7,7 +7,7 @@ import type { FleetContext } from "../context.js";
 import { patchAndRead } from "../evidence.js";
 import { OdinClient } from "../odin/client.js";
 import { attempt, OdinError } from "../odin/errors.js";
-import { type Server, servers, toServer } from "../server.js";
+import { autoscalerStatusOf, type Server, servers, toServer } from "../server.js";
 import { type Duty, dutyOf } from "./duties.js";
 
 export const AUTOSCALER_CALL = "autoscaler_call";
@@ -81,8 +81,8 @@ const CALLS: Readonly<Record<Duty, (env: FleetContext, order: CallOrder) => Call
   verify(env, order): CallResult {
     const server = readNow(env, order.server_id);
     if (server instanceof OdinError) return afterError(order, server);
-    if (!server.autoscaling) return {};
-    const status = server.autoscaling.status ?? "preparing";
+    const status = autoscalerStatusOf(server);
+    if (status === undefined) return {};
     // ODIN's `allocate` is no lock: it also succeeds on a server that somebody else has.
     const isFree = status === "ready" || status === "preparing";
     return isFree ? { allocation: "asked" } : { refusal: `ODIN's autoscaler has it as ${status}.` };
@@ -109,7 +109,7 @@ const CALLS: Readonly<Record<Duty, (env: FleetContext, order: CallOrder) => Call
     };
     const before = patchAndRead(env, ref);
     if (before instanceof OdinError) return again(before);
-    const status = before.autoscaling && (before.autoscaling.status ?? "preparing");
+    const status = autoscalerStatusOf(before);
     const isOurs = status === "allocated" && (order.allocation === "asked" || order.allocation === "held");
     if (!isOurs && status !== "preparing") return {};
     const refusal = send(env, order, "ready");

@@ -1,6 +1,6 @@
 import { type Millis, SECOND } from "../../util/time.js";
 import { gameClaimsOf, type ServerUse } from "../claim.js";
-import { type Server, stateOf } from "../server.js";
+import { autoscalerStatusOf, type Server, stateOf } from "../server.js";
 
 /** What ODIN's autoscaler has to be told of a server. `verify` asks whether the server is free to be allocated. */
 export type Duty = "verify" | "allocate" | "ready" | "shutdown";
@@ -13,7 +13,7 @@ const MOST_FAILURES = 3;
 /** The next duty, and from when. It follows from the records alone, so a lost or repeated call is made good. */
 export function dutyOf(server: Server, use: ServerUse): { duty: Duty; from: Millis } | undefined {
   const { claim, allocation, draining, sync, released_at } = use;
-  const status = server.autoscaling && (server.autoscaling.status ?? "preparing");
+  const status = autoscalerStatusOf(server);
   if (claim?.state === "readying") return { duty: "ready", from: 0 };
   const hasGames = gameClaimsOf(use).length > 0;
   const isStopping = sync ? sync.is_stopping : stateOf(server) === "stopping";
